@@ -1,0 +1,46 @@
+"""The `bicycle-mpc` command line. Exit status: 0 succeeded, 1 ran and failed, 2 bad input."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+from bicycle_mpc import __version__, commands
+from bicycle_mpc.errors import InputError
+from bicycle_mpc.files.shipped import shipped_names
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parser().parse_args(argv)
+        return arguments.run(arguments)
+    except InputError as error:
+        print(f"bicycle-mpc: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("bicycle-mpc: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bicycle-mpc",
+        description="Model predictive control for car-like robots, from standstill up.",
+        epilog=f"scenarios: {', '.join(shipped_names('scenarios'))}. "
+        f"vehicles: {', '.join(shipped_names('vehicles'))}.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f"{commands.__name__}.{found.name}")
+            command = subparsers.add_parser(
+                found.name, help=module.__doc__, description=module.__doc__
+            )
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

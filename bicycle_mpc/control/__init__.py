@@ -1,0 +1,1 @@
+"""Routes, obstacles, the optimal control problems, their solvers and the controller."""

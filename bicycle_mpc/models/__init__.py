@@ -1,0 +1,1 @@
+"""Vehicle parameters, the equations of motion and their stability."""

@@ -1,0 +1,2 @@
+# Every setting at its default. docs/controller.md lists them.
+version: 1
