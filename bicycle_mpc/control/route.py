@@ -1,14 +1,17 @@
 """A route as the user gives it."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array, finite_array
-from bicycle_mpc.errors import InputError
+from bicycle_mpc.control.route_file import MAX_POINTS, is_loop, read_route
+from bicycle_mpc.errors import InputError, located
 
-MAX_POINTS = 2_000_000
+DEFAULT_SPEED = 1.0  # m/s, for a file with no speeds: a walking pace, safe on any car
 MAX_COORDINATE = 1e9  # m: far beyond UTM, and doubles still resolve a micrometre
 
 
@@ -47,6 +50,32 @@ class Route:
                 raise InputError(f"half_width must not be negative, but is {np.min(half_width):g}")
         points.flags.writeable = False
         vars(self).update(points=points, speed=speed, half_width=half_width, closed=bool(closed))
+
+    @classmethod
+    def load(
+        cls,
+        file: str | os.PathLike[str],
+        speed: Any = None,
+        closed: bool | None = None,
+        half_width: Any = None,
+    ) -> "Route":
+        """Read a table of x and y, with speeds and widths if it has them (see docs/files.md).
+
+        `speed` and `half_width` replace the file's. With no speed in either, the limit is 1 m/s.
+        With `closed=None`, the route is a loop if it ends on its start or one point short of it.
+        """
+        path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path's version raises on "~typo")
+        found = read_route(path)
+        if speed is None:
+            speed = DEFAULT_SPEED if found.speed is None else found.speed
+        if half_width is None:
+            half_width = found.half_width
+        with located(path):
+            route = cls(found.points, speed, half_width)
+        if closed is None:
+            one_way = not np.min(route.speed) < 0 < np.max(route.speed)
+            closed = one_way and is_loop(route.points)
+        return cls(route.points, route.speed, route.half_width, closed)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Route) and all(

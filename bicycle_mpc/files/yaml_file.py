@@ -1,26 +1,160 @@
-"""Reads the YAML of vehicles, settings and scenarios."""
+"""Reads the YAML of vehicles, settings and scenarios.
 
+Values are built from the parser's events, so that each limit is met before the work it would
+cause, and numbers follow YAML 1.2: `1e5` is a number, `010` is ten and `1:30` is text.
+"""
+
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from bicycle_mpc.errors import InputError
+from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.files.text import open_text
 
 FORMAT_VERSION = 1
+MAX_BYTES = 10_000_000
+MAX_DEPTH = 32
+MAX_VALUES = 1_000_000  # an alias counts as all that it stands for
+
+_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,99}")
+_FLOAT = re.compile(r"[+-]?([0-9][0-9_]*(\.[0-9_]*)?|\.[0-9][0-9_]*)(e[+-]?[0-9]+)?")
+_NOT_FINITE = re.compile(r"[+-]?\.?(inf|infinity|nan)")
+_WORDS = {
+    **dict.fromkeys(("true", "yes", "on"), True),
+    **dict.fromkeys(("false", "no", "off"), False),
+    **dict.fromkeys(("", "~", "null"), None),
+}
+_TAG = "tag:yaml.org,2002:"
+_PLAIN_TAGS = tuple(_TAG + name for name in ("int", "float", "bool", "null", "map", "seq"))
+_MERGE_KEY = "<<"
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """The file's top-level mapping, less its `version`, which is checked here."""
-    try:
-        content = yaml.safe_load(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except yaml.YAMLError as error:
-        raise InputError(f"{path}: not valid YAML: {error}") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{path}: must hold 'key: value' pairs")
-    version = content.pop("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path}: version: this release reads {FORMAT_VERSION}, not {version!r}")
-    return content
+    with located(path):
+        text = open_text(path, MAX_BYTES).read().rstrip("\x1a")
+        if not text.strip():
+            raise InputError("is empty")
+        # Text pasted from a web page or a PDF brings these with it.
+        text = text.replace("\xa0", " ").replace("\N{MINUS SIGN}", "-").replace("\ufeff", "")
+        try:
+            content = _Builder(yaml.parse(text, _PARSER)).document()
+        except yaml.YAMLError as error:
+            raise InputError(_syntax_message(error, text)) from None
+        if content is None:  # only comments
+            return {}
+        if not isinstance(content, dict):
+            raise InputError("must hold 'key: value' pairs, with a space after each colon")
+        version = content.pop("version", FORMAT_VERSION)
+        if isinstance(version, bool) or version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+            raise InputError(
+                f"version: this release reads format {FORMAT_VERSION}, not {str(version)[:20]}"
+            )
+        return content
+
+
+def _syntax_message(error: yaml.YAMLError, text: str) -> str:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        return f"not valid YAML: {str(error).splitlines()[0]}"
+    index = error.problem_mark.line
+    message = f"line {index + 1}: not valid YAML: {error.problem}"
+    if error.context_mark is not None and error.context_mark.line != index:
+        message += f" ({error.context} from line {error.context_mark.line + 1})"
+    if any(re.match(r" *\t", line) for line in text.split("\n")[index : index + 1]):
+        message += "; indent with spaces, not tabs"
+    return message
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any]) -> None:
+        self._events = events
+        self._count = 0
+        self._deepest = 0
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, its count and its depth
+
+    def document(self) -> Any:
+        content = None
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._value(next(self._events), depth=0)
+                if value is not None and content is not None:
+                    raise _error(event, "a second document starts here; a file holds one")
+                content = content if value is None else value
+        return content
+
+    def _value(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise _error(event, f"*{event.anchor} has no complete &{event.anchor} above it")
+            value, count, levels = self._anchors[event.anchor]
+            self._admit(event, count, depth + levels)
+            return value
+        if event.tag not in (None, "!", _TAG + "str", *_PLAIN_TAGS):
+            raise _error(event, f"the tag {event.tag.replace(_TAG, '!!')} is not supported")
+        count_before, deepest_before, self._deepest = self._count, self._deepest, 0
+        self._admit(event, 1, depth)
+        if isinstance(event, yaml.MappingStartEvent):
+            value = self._mapping(depth + 1)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self._value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
+        elif event.implicit[0] or event.tag in _PLAIN_TAGS:
+            value = _scalar(event.value)
+        else:
+            value = event.value
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._count - count_before, self._deepest - depth
+        self._deepest = max(self._deepest, deepest_before)
+        return value
+
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        mapping, lines = {}, dict[str, int]()
+        for event in self._until(yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise _error(event, "a key must be a name")
+            key = event.value
+            if key in lines:
+                raise _error(event, f"repeated key {key[:100]!r}, first set on line {lines[key]}")
+            lines[key] = _line(event)
+            mapping[key] = self._value(next(self._events), depth)
+        bases = mapping.pop(_MERGE_KEY, [])
+        for base in bases if isinstance(bases, list) else [bases]:
+            if not isinstance(base, dict):
+                raise InputError(f"line {lines[_MERGE_KEY]}: << takes 'key: value' pairs")
+            for key, value in base.items():
+                mapping.setdefault(key, value)
+        return mapping
+
+    def _until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), end):
+            yield event
+
+    def _admit(self, event: Any, count: int, depth: int) -> None:
+        self._count += count
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise _error(event, f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if self._count > MAX_VALUES:
+            raise _error(event, f"goes past the limit of {MAX_VALUES} values, aliases included")
+
+
+def _scalar(text: str) -> Any:
+    word = text.lower()
+    if _INTEGER.fullmatch(word):
+        return int(word.replace("_", ""))
+    if _FLOAT.fullmatch(word):
+        return float(word.replace("_", ""))
+    if _NOT_FINITE.fullmatch(word):
+        return float(word.replace(".", ""))
+    return _WORDS.get(word, text)
+
+
+def _error(event: Any, cause: str) -> InputError:
+    return InputError(f"line {_line(event)}: {cause}")
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1

@@ -1,0 +1,115 @@
+"""Recognises a table's columns by their usual names and units."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bicycle_mpc.errors import InputError
+
+Units = Mapping[str, float]  # spelling -> factor to SI; the first is the SI unit
+
+
+def _units(*groups: tuple[float, str]) -> Units:
+    return {spelling: factor for factor, spellings in groups for spelling in spellings.split()}
+
+
+LENGTH = _units(
+    (1.0, "m meter meters metre metres"),
+    (1e-2, "cm"),
+    (1e-3, "mm"),
+    (1e3, "km"),
+    (0.3048, "ft feet"),
+    (0.0254, "in inch inches"),
+)
+TIME = _units(
+    (1.0, "s sec secs second seconds"),
+    (1e-3, "ms msec millis milliseconds"),
+    (1e-6, "us usec micros microseconds"),
+    (1e-9, "ns nsec nanos nanoseconds"),
+    (60.0, "min"),
+)
+SPEED = _units(
+    (1.0, "m/s mps ms ms-1 m/sec"),
+    (1 / 3.6, "km/h kmh kph kmph km/hr"),
+    (0.44704, "mph mi/h"),
+    (1e-2, "cm/s"),
+    (1e-3, "mm/s"),
+    (0.3048, "ft/s"),
+)
+ANGLE = _units((1.0, "rad radian radians"), (math.pi / 180, "deg degree degrees"))
+ANGULAR_SPEED = _units(
+    (1.0, "rad/s radps rads rad/sec 1/s"), (math.pi / 180, "deg/s degps degs dps deg/sec")
+)
+
+_BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something to look for in a table.
+
+    `names` are its usual headers, best first; case, spaces and punctuation do not count. A name
+    with a dot, such as `linear.x`, also matches the end of a ROS field's path.
+    """
+
+    names: tuple[str, ...]
+    units: Units
+    unit: str = ""  # replaces the unit that the header states
+
+    def match(self, label: str) -> tuple[int, str] | None:
+        """The rank of the name that `label` has and the unit it states, if it is this quantity."""
+        whole = _words(label)
+        bracketed = _BRACKETED.fullmatch(label)
+        words, stated = (_words(bracketed[1]), bracketed[2].strip()) if bracketed else (whole, "")
+        readings = [(words, stated), (whole, stated)]
+        if not stated:
+            for cut in range(max(1, len(words) - 3), len(words)):  # x_m, speed in km/h
+                unit = "/".join(word for word in words[cut:] if word not in ("in", "per"))
+                if self._factor(unit):
+                    readings.append((words[:cut], unit))
+        for rank, name in enumerate(self.names):
+            wanted = _words(name)
+            for words, unit in readings:
+                ending = words[-len(wanted) :] if "." in name else words
+                if "".join(ending) == "".join(wanted):
+                    return rank, unit
+        return None
+
+    def scale(self, unit: str) -> float:
+        """The factor from `unit` to SI. No unit means SI."""
+        factor = self._factor(unit) if unit else 1.0
+        if factor is None:
+            usual = {factor: spelling for spelling, factor in reversed(list(self.units.items()))}
+            choices = ", ".join(sorted(usual.values()))
+            raise InputError(f"the unit must be one of {choices}, not {unit!r}")
+        return factor
+
+    def _factor(self, unit: str) -> float | None:
+        words = _words(unit)
+        return next((f for spelling, f in self.units.items() if _words(spelling) == words), None)
+
+
+def find_column(quantity: Quantity, labels: Sequence[str]) -> tuple[int, str] | None:
+    """The index and stated unit of the column that holds `quantity`."""
+    matches = [(quantity.match(label), index) for index, label in enumerate(labels)]
+    ranked = sorted((match[0], index, match[1]) for match, index in matches if match)
+    if not ranked:
+        return None
+    rank, index, unit = ranked[0]
+    rivals = [labels[other] for other_rank, other, _ in ranked if other_rank == rank]
+    if len(rivals) > 1:
+        if rivals.count(quantity.names[rank]) == 1 and len(quantity.names) == 1:
+            return next((i, u) for _, i, u in ranked if labels[i] == quantity.names[rank])
+        raise InputError(
+            f"the columns {rivals[0]!r} and {rivals[1]!r} could both be {quantity.names[0]}; "
+            "rename or remove one"
+        )
+    return index, unit
+
+
+def _words(text: str) -> list[str]:
+    text = text.replace("°", " deg ").replace("º", " deg ").replace("%", " percent ")
+    text = unicodedata.normalize("NFKC", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    return re.findall(r"[^\W_]+", text)
