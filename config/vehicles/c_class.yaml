@@ -7,9 +7,10 @@ rear_length: 1.85
 front_stiffness: 128916.0
 rear_stiffness: 85944.0
 
-friction: 0.81
-rolling_resistance: 0.09
-drag: 0.4
+# Fitted to the authors' CarSim runs at 2, 5, 8 and 10 m/s by `bicycle-mpc paper --reference DIR`.
+friction: 0.821
+rolling_resistance: 0.0755
+drag: 0.632
 
 length: 4.3
 width: 1.8
