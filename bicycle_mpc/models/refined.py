@@ -13,6 +13,7 @@ from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 
 _GAMMA = 1 - math.sqrt(0.5)
+_PASSES = 2
 _SLIP_SPEED = 1e-3  # m/s: rounds off |u| in the slip angles
 _CREEP_SPEED = 0.05  # m/s: rolling resistance fades out below this
 _LEAST_INVERSE_FRICTION = 1e-8  # makes tanh linear to rounding error when friction is inf
@@ -31,6 +32,22 @@ class _Tyre(NamedTuple):
 
     offset: Any = 0.0
     slope: Any = 1.0
+
+
+class _Response(NamedTuple):
+    """The motion at the end of a stage, as a linear function of the two axle forces."""
+
+    coasting: _Motion  # with no tyre force, and before the centripetal term
+    by_front: _Motion  # change per newton
+    by_rear: _Motion
+    travel: Any  # m driven during the stage
+    speed: Any  # m/s, never quite zero
+
+    def to(self, front: Any, rear: Any) -> _Motion:
+        coasting, by_front, by_rear = self.coasting, self.by_front, self.by_rear
+        yaw_rate = coasting.yaw_rate + by_front.yaw_rate * front + by_rear.yaw_rate * rear
+        v = coasting.v + by_front.v * front + by_rear.v * rear - self.travel * yaw_rate
+        return _Motion(coasting.u + by_front.u * front, v, yaw_rate)
 
 
 def refined_step(car: Vehicle, state: State, control: Control, dt: Any, ops: Algebra) -> State:
@@ -85,26 +102,36 @@ class _Stage:
 
     def solve(self, start: _Motion) -> _Motion:
         """Solve with linear tyres, then once more along the tyre curves' tangents there."""
-        coasting, front, rear = self._demands(start, start, _Tyre(), _Tyre())
-        front, front_tyre = self._saturate(front, self._front_grip)
-        rear, rear_tyre = self._saturate(rear, self._rear_grip)
-        guess = self._pushed(coasting, start, front, rear)
-        coasting, front, rear = self._demands(start, guess, front_tyre, rear_tyre)
-        front, _ = self._saturate(front, self._front_grip)
-        rear, _ = self._saturate(rear, self._rear_grip)
-        return self._pushed(coasting, guess, front, rear)
+        guess, front_tyre, rear_tyre = start, _Tyre(), _Tyre()
+        for _ in range(_PASSES):
+            response = self._response(start, guess)
+            front, rear = self._demands(response, front_tyre, rear_tyre)
+            front, front_tyre = self._saturate(front, self._front_grip)
+            rear, rear_tyre = self._saturate(rear, self._rear_grip)
+            guess = response.to(front, rear)
+        return guess
+
+    def _response(self, start: _Motion, guess: _Motion) -> _Response:
+        """Linear in the axle forces, because one factor of each product is taken at `guess`."""
+        car, ops, duration = self._car, self._ops, self._duration
+        speed = ops.sqrt(guess.u * guess.u + _SLIP_SPEED**2)
+        resistance = car.rolling_resistance / ops.sqrt(guess.u * guess.u + _CREEP_SPEED**2)
+        resistance = resistance + car.drag / car.mass * speed  # 1/s
+        kept = 1 / (1 + duration * resistance)
+        driven = start.u + duration * (self._control.acceleration + guess.v * guess.yaw_rate)
+        return _Response(
+            coasting=_Motion(kept * driven, start.v, start.yaw_rate),
+            by_front=self._by_front._replace(u=kept * self._by_front.u),
+            by_rear=self._by_rear,
+            travel=duration * guess.u,
+            speed=speed,
+        )
 
     def _saturate(self, demand: Any, grip: Any) -> tuple[Any, _Tyre]:
         """The force that the axle gives, and its curve's tangent there."""
         used = self._ops.tanh(demand / grip)
         force, slope = grip * used, 1 - used * used
         return force, _Tyre(force - slope * demand, slope)
-
-    def _pushed(self, coasting: _Motion, guess: _Motion, front: Any, rear: Any) -> _Motion:
-        by_front, by_rear = self._by_front, self._by_rear
-        yaw_rate = coasting.yaw_rate + by_front.yaw_rate * front + by_rear.yaw_rate * rear
-        v = coasting.v + by_front.v * front + by_rear.v * rear - self._duration * guess.u * yaw_rate
-        return _Motion(coasting.u + by_front.u * front, v, yaw_rate)
 
     def _slips(self, motion: _Motion) -> tuple[Any, Any]:
         """How fast each axle slides sideways, in m/s."""
@@ -113,35 +140,22 @@ class _Stage:
             motion.v - self._car.rear_length * motion.yaw_rate,
         )
 
-    def _demands(
-        self, start: _Motion, guess: _Motion, front: _Tyre, rear: _Tyre
-    ) -> tuple[_Motion, Any, Any]:
-        """Solve `speed * demand / stiffness + slip = 0` at both axles, products taken at `guess`.
-
-        Returns the motion without tyre forces, and the two demands in N.
-        """
-        car, ops, duration = self._car, self._ops, self._duration
-        speed = ops.sqrt(guess.u * guess.u + _SLIP_SPEED**2)
-        resistance = car.rolling_resistance / ops.sqrt(guess.u * guess.u + _CREEP_SPEED**2)
-        resistance = resistance + car.drag / car.mass * speed  # 1/s
-        driven = start.u + duration * (self._control.acceleration + guess.v * guess.yaw_rate)
-        coasting = _Motion(driven / (1 + duration * resistance), start.v, start.yaw_rate)
-        front_slip, rear_slip = self._slips(
-            self._pushed(coasting, guess, front.offset, rear.offset)
-        )
+    def _demands(self, response: _Response, front: _Tyre, rear: _Tyre) -> tuple[Any, Any]:
+        """Solve `speed * demand / stiffness + slip = 0` at both axles, for the demands in N."""
+        car = self._car
+        front_slip, rear_slip = self._slips(response.to(front.offset, rear.offset))
 
         # The system's matrix is [[a, b], [c, d]], less the centripetal term's share.
-        (a, c), (b, d) = self._slips(self._by_front), self._slips(self._by_rear)
-        a, c = a * front.slope + speed / car.front_stiffness, c * front.slope
-        b, d = b * rear.slope, d * rear.slope + speed / car.rear_stiffness
+        (a, c), (b, d) = self._slips(response.by_front), self._slips(response.by_rear)
+        a, c = a * front.slope + response.speed / car.front_stiffness, c * front.slope
+        b, d = b * rear.slope, d * rear.slope + response.speed / car.rear_stiffness
         least = _LEAST_DETERMINANT_SHARE * (a * d - b * c)
-        front_swing = duration * guess.u * self._by_front.yaw_rate * front.slope
-        rear_swing = duration * guess.u * self._by_rear.yaw_rate * rear.slope
+        front_swing = response.travel * response.by_front.yaw_rate * front.slope
+        rear_swing = response.travel * response.by_rear.yaw_rate * rear.slope
         a, b, c, d = a - front_swing, b - rear_swing, c - front_swing, d - rear_swing
         # The floor acts only on a car that spins out faster than the step can resolve.
-        determinant = ops.maximum(a * d - b * c, least)
+        determinant = self._ops.maximum(a * d - b * c, least)
         return (
-            coasting,
             (b * rear_slip - d * front_slip) / determinant,
             (c * front_slip - a * rear_slip) / determinant,
         )

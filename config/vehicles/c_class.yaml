@@ -9,8 +9,8 @@ rear_stiffness: 85944.0
 
 # Fitted to the authors' CarSim runs at 2, 5, 8 and 10 m/s by `bicycle-mpc paper --reference DIR`.
 friction: 0.821
-rolling_resistance: 0.0755
-drag: 0.632
+rolling_resistance: 0.0756
+drag: 0.639
 
 length: 4.3
 width: 1.8
