@@ -37,24 +37,38 @@ def step(vehicle: Vehicle, state: Any, control: Any, dt: Any = 0.1, model: str =
     `state` is [x, y, yaw, u, v, yaw_rate] and `control` is [acceleration, steering]. Either may
     be a batch with one row each. Numbers give a NumPy array, CasADi symbols a column of symbols.
     """
+    if isinstance(vehicle, str | dict):
+        raise InputError(f"vehicle must be a Vehicle, not {vehicle!r}; see Vehicle.load")
     if model not in MODELS:
         raise InputError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
     if not isinstance(dt, _SYMBOL_TYPES):
         if not (isinstance(dt, numbers.Real) and 0 < float(dt) < math.inf):
             raise InputError(f"dt must be a positive, finite number of seconds, not {dt!r}")
         dt = float(dt)
+    if not _is_symbolic(state):
+        state = _numbers("state", state, State._fields)
+        _check_speed(model, state[..., U])
+    if not _is_symbolic(control):
+        control = _numbers("control", control, Control._fields)
+
     if any(map(_is_symbolic, (state, control, dt))):
         state = State(*_symbols("state", state, State._fields))
         control = Control(*_symbols("control", control, Control._fields))
         return casadi.vertcat(*MODELS[model](vehicle, state, control, dt, SYMBOLS))
-
-    state = _numbers("state", state, State._fields)
-    control = _numbers("control", control, Control._fields)
-    _check_speed(model, state[..., U])
     if state.ndim == control.ndim == 1:
         state, control = State(*state.tolist()), Control(*control.tolist())
         return np.array(MODELS[model](vehicle, state, control, dt, FLOATS))
     return _step_batch(MODELS[model], vehicle, state, control, dt)
+
+
+def roll_out(
+    vehicle: Vehicle, state: Any, control: Any, dt: float, steps: int, model: str
+) -> Array:
+    """`state` and the `steps` states after it, along a new first axis, with `control` held."""
+    states = [_numbers("state", state, State._fields)]
+    for _ in range(steps):
+        states.append(step(vehicle, states[-1], control, dt, model))
+    return np.array(states)
 
 
 def _is_symbolic(values: Any) -> bool:
@@ -64,12 +78,11 @@ def _is_symbolic(values: Any) -> bool:
 
 
 def _symbols(name: str, values: Any, fields: tuple[str, ...]) -> list[Any]:
-    if not _is_symbolic(values):
-        values = _numbers(name, values, fields)
-    column = casadi.vertcat(*values) if isinstance(values, list | tuple) else casadi.vec(values)
-    if column.numel() != len(fields):
-        raise InputError(f"{name} must be [{', '.join(fields)}], but has shape {column.shape}")
-    return casadi.vertsplit(column)
+    if isinstance(values, list | tuple):
+        values = casadi.vertcat(*values)
+    if values.shape not in ((len(fields),), (len(fields), 1), (1, len(fields))):
+        raise InputError(f"{name} must be [{', '.join(fields)}], but has shape {values.shape}")
+    return casadi.vertsplit(casadi.vec(values))
 
 
 def _numbers(name: str, values: Any, fields: tuple[str, ...]) -> Array:

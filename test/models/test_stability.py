@@ -4,9 +4,10 @@ import math
 import numpy as np
 import pytest
 
-from bicycle_mpc import InputError, Vehicle, step
+from bicycle_mpc import InputError, Vehicle
 from bicycle_mpc.models.stability import idealised, instability_warning, stability_range
 from bicycle_mpc.models.state import YAW_RATE
+from bicycle_mpc.models.stepping import roll_out
 
 C_CLASS = Vehicle.load("c_class")
 F1TENTH = Vehicle.load("f1tenth")
@@ -15,10 +16,8 @@ OVERSTEERING = dataclasses.replace(C_CLASS, rear_stiffness=45000.0)
 
 def growth(vehicle, model, dt, speed):
     """How much a small yaw rate grows between the first and second halves of a long drive."""
-    states = [np.array([0, 0, 0, speed, 0, 1e-12])]
-    for _ in range(200):
-        states.append(step(idealised(vehicle), states[-1], [0, 0], dt, model))
-    size = np.abs(np.array(states)[:, YAW_RATE])
+    states = roll_out(idealised(vehicle), [0, 0, 0, speed, 0, 1e-12], [0, 0], dt, 200, model)
+    size = np.abs(states[:, YAW_RATE])
     return size[150:].max() / size[50:100].max()
 
 
