@@ -1,0 +1,108 @@
+# make demo    drive stop-and-go on real ROS 2 nodes (SCENARIO=name picks another)
+# make test    run the tests (TESTS=... passes arguments to pytest)
+# make bench   time the solver against its peers
+# make lint    check style, types and the direction of imports
+# make docs    refresh the parameter tables in docs/
+#
+# Each installs what it needs into a virtual environment: see docs/install.md.
+
+SCENARIO ?= stop_and_go
+TESTS ?=
+PYTHON ?= python3
+WHEELS ?= jazzy
+
+# The interpreter that a sourced ROS 2 was built for, which need not be the first on the PATH.
+ifneq ($(AMENT_PREFIX_PATH),)
+  SOURCED := $(shell \
+    for python in "$$($(PYTHON) -c 'import sys; print(sys.base_prefix)')/bin/python3" /usr/bin/python3; do \
+      "$$python" -c 'import rclpy' 2>/dev/null && echo "$$python" && break; \
+    done)
+endif
+
+# The rclpy wheels must stay out of a sourced ROS 2, so that gets an environment of its own. It
+# keeps the NumPy that its message packages were compiled against.
+ifneq ($(SOURCED),)
+  PYTHON := $(SOURCED)
+  VENV ?= .venv-$(or $(ROS_DISTRO),ros)-sourced
+  VENV_OPTIONS := --system-site-packages
+  PINS ?= requirements/pins-sourced.txt
+  KEEP := $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)' 2>/dev/null)
+else
+  VENV ?= .venv
+  PINS ?= requirements/pins.txt
+endif
+
+# The wheels set their library path once per process tree. Another environment needs its own.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(PINS) $(KEEP)
+ROS_EXTRA := $(if $(filter jazzy,$(WHEELS)),ros,ros-$(WHEELS))
+HAS_ROS := $(BIN)/python -c 'import rclpy' 2>/dev/null
+TRY := $(MAKE) --no-print-directory
+
+.PHONY: demo test bench lint docs test-environment
+.NOTPARALLEL:
+
+demo: $(VENV)/.core
+	@$(TRY) --silent $(VENV)/.ros || true
+	@if $(HAS_ROS); then \
+	  $(BIN)/python -m bicycle_mpc demo "$(SCENARIO)"; \
+	else \
+	  echo "No ROS 2 is sourced and the rclpy wheels cannot be had here: simulating without ROS."; \
+	  $(BIN)/python -m bicycle_mpc simulate "$(SCENARIO)"; \
+	fi
+
+test: test-environment
+	$(BIN)/python -m pytest $(TESTS)
+
+test-environment: $(VENV)/.test
+	@$(TRY) --silent $(VENV)/.ros $(VENV)/.messages || echo "Tests that need the above will be skipped."
+
+bench: $(VENV)/.core
+	$(BIN)/python -m benchmark.speed
+	$(BIN)/python -m benchmark.batch_step
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: $(VENV)/.core
+	$(BIN)/python tools/parameter_tables.py
+
+# Each dot file below records a finished step, so that an interrupted one is done again.
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 10) or sys.exit("Python 3.10 or later is needed: name one with PYTHON=...")'
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@touch $(VENV)/COLCON_IGNORE $@
+
+$(VENV)/.core: $(VENV)/.created setup.py $(PINS)
+	@echo "Installing bicycle_mpc into $(VENV)"
+	@$(INSTALL) --use-pep517 --editable .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.core
+	@echo "Installing the test tools"
+	@$(INSTALL) --use-pep517 --editable '.[test,bags,multibody]'
+	@touch $@
+
+$(VENV)/.lint: $(VENV)/.core requirements/lint.txt
+	@$(INSTALL) --requirement requirements/lint.txt
+	@touch $@
+
+ifneq ($(SOURCED)$(filter none,$(WHEELS)),)
+$(VENV)/.ros $(VENV)/.messages: ;
+else
+$(VENV)/.ros: $(VENV)/.core
+	@echo "Installing the rclpy wheels for ROS 2 $(WHEELS)"
+	@$(INSTALL) --use-pep517 --editable '.[$(ROS_EXTRA)]'
+	@touch $@
+
+$(VENV)/.messages: requirements/generators-$(WHEELS).txt $(wildcard test/message_fixtures/*/msg/*) | $(VENV)/.ros
+	@if $(HAS_ROS); then \
+	  echo "Generating message types, once (a minute or two)"; \
+	  $(INSTALL) --requirement $< && $(BIN)/python tools/build_messages.py && touch $@; \
+	fi
+endif

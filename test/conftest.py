@@ -1,0 +1,57 @@
+"""Keeps the tests, and every process they start, off the network and out of the user's home."""
+
+import os
+import shutil
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+TESTS = Path(__file__).resolve().parent
+SHARED_DATA = TESTS.parents[1] / "shared" / "data"
+
+# Each can send DDS past the loopback interface, whatever the discovery range.
+_NETWORK_SETTINGS = (
+    "CYCLONEDDS_URI",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_STATIC_PEERS",
+)
+_DOMAINS = range(20, 100)  # clear of the usual ones, and of Linux's ephemeral ports
+
+
+def pytest_configure(config):
+    home = tempfile.mkdtemp(prefix="bicycle_mpc-test-")
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    for name in _NETWORK_SETTINGS:
+        os.environ.pop(name, None)
+    os.environ.update(
+        ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
+        ROS_DOMAIN_ID=str(_DOMAINS[os.getpid() % len(_DOMAINS)]),
+        ROS_HOME=str(Path(home, "ros")),
+        ROS_PYTHON_CHECK_FIELDS="1",
+        XDG_CACHE_HOME=str(Path(home, "cache")),
+    )
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+class _NeedsRclpy(pytest.Module):
+    def collect(self):
+        pytest.skip("needs rclpy: source ROS 2, or install the `ros` extra")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if TESTS / "ros" in module_path.resolve().parents and not find_spec("rclpy"):
+        return _NeedsRclpy.from_parent(parent, path=module_path)
+    return None
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of outside data: CarSim runs, driving logs and race tracks."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("needs the outside data in ../shared/data")
+    return SHARED_DATA
