@@ -1,0 +1,1 @@
+"""Solvers for a `Problem`. They know nothing of cars."""

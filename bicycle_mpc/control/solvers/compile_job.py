@@ -1,0 +1,33 @@
+"""Compiles one C file into the cache. Runs as a script, so it can outlive a short program.
+
+Usage: compile_job.py SOURCE PREFIX COMPILER...  It writes PREFIX-CHECKSUM.so in one step and
+removes the folder that holds SOURCE.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+_TIME_LIMIT = 600  # s
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+def main(source: str, prefix: str, *compiler: str) -> None:
+    library = Path(source).with_suffix(".so")
+    try:
+        os.nice(10)  # control comes first
+        command = [*compiler, source, "-o", str(library), "-lm"]
+        subprocess.run(command, check=True, timeout=_TIME_LIMIT)
+        library.replace(f"{prefix}-{checksum(library.read_bytes())}.so")
+    finally:
+        shutil.rmtree(library.parent, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

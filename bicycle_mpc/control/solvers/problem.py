@@ -1,0 +1,86 @@
+"""The form of optimal control problem that every solver takes.
+
+    minimise    sum over stages of |residuals|²  +  sum over groups of penalty * (s + s²)
+    subject to  the dynamics, the input bounds, and  constraints + s[group] >= 0,  s >= 0
+
+Every constraint is soft, so there is always a solution. A large penalty makes it exact.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import casadi
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The structure, which is fixed. All numbers come with each `Instance`."""
+
+    # (state, input, stage values, shared values) -> (next state, residuals, constraints)
+    stage: casadi.Function
+    groups: tuple[int, ...]  # the slack of each constraint
+    penalties: tuple[float, ...]  # of each slack
+    horizon: int
+    moves: int  # free inputs
+    repeats_last_move: bool  # after the free moves; otherwise the input is zero
+
+    @property
+    def state_size(self) -> int:
+        return self.stage.size1_in("state")
+
+    @property
+    def input_size(self) -> int:
+        return self.stage.size1_in("input")
+
+    @property
+    def residual_size(self) -> int:
+        return self.stage.size1_out("residuals")
+
+    def spread(self) -> Array:
+        """The horizon by moves matrix that gives every stage's input from the free moves."""
+        spread = np.eye(self.horizon, self.moves)
+        spread[self.moves :, -1] = self.repeats_last_move
+        return spread
+
+
+def stage_function(
+    arguments: tuple[casadi.SX, casadi.SX, casadi.SX, casadi.SX],
+    next_state: list[casadi.SX],
+    residuals: list[casadi.SX],
+    constraints: list[casadi.SX],
+) -> casadi.Function:
+    return casadi.Function(
+        "stage",
+        list(arguments),
+        [casadi.densify(casadi.vertcat(*part)) for part in (next_state, residuals, constraints)],
+        ["state", "input", "stage", "shared"],
+        ["next_state", "residuals", "constraints"],
+        {"cse": True},
+    )
+
+
+class Instance(NamedTuple):
+    start: Array
+    stages: Array  # one row a stage
+    shared: Array
+    lower: Array  # bounds on one input
+    upper: Array
+
+
+class Plan(NamedTuple):
+    """Inputs and what they give on the nonlinear model, one row a stage."""
+
+    inputs: Array
+    states: Array  # after each input
+    constraints: Array
+    merit: float  # the objective, with the least slacks that satisfy the constraints
+
+
+class Solver(Protocol):
+    def solve(
+        self, instance: Instance, guess: Array, iterations: int, deadline: float
+    ) -> Plan | None:
+        """Improve on the inputs in `guess`; None on failure. `deadline` is on `perf_counter`."""
