@@ -1,21 +1,44 @@
 """Model predictive control for car-like robots, on a dynamic model that is stable at standstill."""
 
-from bicycle_mpc.control.command import Command, Status
-from bicycle_mpc.control.obstacle import Obstacle
-from bicycle_mpc.control.route import Route
-from bicycle_mpc.control.settings import Settings
-from bicycle_mpc.errors import InputError
-from bicycle_mpc.models.stepping import step
-from bicycle_mpc.models.vehicle import Vehicle
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bicycle_mpc.control.command import Command as Command
+    from bicycle_mpc.control.command import Status as Status
+    from bicycle_mpc.control.controller import Controller as Controller
+    from bicycle_mpc.control.obstacle import Obstacle as Obstacle
+    from bicycle_mpc.control.route import Route as Route
+    from bicycle_mpc.control.settings import Settings as Settings
+    from bicycle_mpc.errors import InputError as InputError
+    from bicycle_mpc.models.stability import stability_range as stability_range
+    from bicycle_mpc.models.stepping import step as step
+    from bicycle_mpc.models.vehicle import Vehicle as Vehicle
 
 __version__ = "0.1.0"
-__all__ = [
-    "Command",
-    "InputError",
-    "Obstacle",
-    "Route",
-    "Settings",
-    "Status",
-    "Vehicle",
-    "step",
-]
+
+# Loaded on first use, so that `--help` and a node's Ctrl-C handler do not wait for CasADi.
+_MODULES = {
+    "Command": "control.command",
+    "Controller": "control.controller",
+    "InputError": "errors",
+    "Obstacle": "control.obstacle",
+    "Route": "control.route",
+    "Settings": "control.settings",
+    "Status": "control.command",
+    "Vehicle": "models.vehicle",
+    "stability_range": "models.stability",
+    "step": "models.stepping",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_MODULES})

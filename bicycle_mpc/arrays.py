@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bicycle_mpc.errors import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of doubles; NumPy's releases disagree on how to spell that
 
 
 def finite_array(name: str, values: Any, columns: tuple[str, ...] = ()) -> Array:

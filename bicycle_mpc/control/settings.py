@@ -108,7 +108,8 @@ class Settings(Declared):
         "Share of full braking used for planned stops", 0.5, positive=True, maximum=1
     )
     obstacle_margin: float | None = declare(
-        "Gap kept to obstacles where there is room; unset is a quarter of the car's width",
+        "Gap kept to obstacles where there is room; unset is a quarter of the car's width, "
+        "or 0 in the `paper` problem",
         None,
         unit="m",
         minimum=0,
@@ -192,6 +193,6 @@ def footprint(vehicle: Vehicle, settings: Settings) -> Footprint:
 def obstacle_margin(vehicle: Vehicle, settings: Settings) -> float:
     """The gap in m that the controller tries to keep round every obstacle."""
     if settings.problem == "paper":
-        return 0.0
+        return settings.obstacle_margin or 0.0
     margin = vehicle.width / 4 if settings.obstacle_margin is None else settings.obstacle_margin
     return max(margin, settings.min_clearance or 0.0)

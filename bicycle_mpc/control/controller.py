@@ -1,0 +1,230 @@
+"""The controller: state and obstacles in, one command out."""
+
+import numbers
+import warnings
+from collections.abc import Iterable
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array, finite_array
+from bicycle_mpc.control.actuators import Demand
+from bicycle_mpc.control.command import Command, Status
+from bicycle_mpc.control.forecast import Forecast
+from bicycle_mpc.control.goal import Goal
+from bicycle_mpc.control.obstacle import Discs, Obstacle
+from bicycle_mpc.control.optimiser import Optimiser
+from bicycle_mpc.control.paper_pilot import PaperPilot
+from bicycle_mpc.control.pilot import Attempt, Pilot, Situation
+from bicycle_mpc.control.planning.limits import Limits
+from bicycle_mpc.control.route import MAX_COORDINATE, Route
+from bicycle_mpc.control.settings import Settings, limited_vehicle
+from bicycle_mpc.control.solvers.problem import Plan
+from bicycle_mpc.control.stopping import braking_acceleration, stopping_prediction
+from bicycle_mpc.control.tracking_pilot import TrackingPilot
+from bicycle_mpc.declarations import declarations
+from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.models.stability import instability_warning
+from bicycle_mpc.models.state import State, U, X, Y
+from bicycle_mpc.models.vehicle import Vehicle
+
+_FIRST_PERIOD = 0.02  # s, assumed until two updates show the real one
+_LONGEST_PERIOD = 0.125  # s: a late update may not move the actuators further than this allows
+_LEAST_SPEED = 1e-4  # m/s: a plan slower than this is a plan to stand
+_LATEST_TIME = 1e11  # s: a larger time is in another unit
+_LARGEST_VELOCITY = 1e3  # m/s or rad/s
+
+
+class Controller:
+    """Model predictive control of one car. Not for use from two threads at once."""
+
+    def __init__(self, vehicle: Vehicle, settings: Settings | None = None) -> None:
+        self._unlimited_vehicle = vehicle
+        self._settings = settings = settings or Settings()
+        self._limits = Limits(limited_vehicle(vehicle, settings), settings)
+        pilot = PaperPilot if settings.problem == "paper" else TrackingPilot
+        self._pilot: Pilot = pilot(self.vehicle, settings)
+        self._optimiser = Optimiser(self._pilot.problem, settings)
+        self._forecast = Forecast(self.vehicle, settings)
+        self._times = settings.dt * np.arange(settings.horizon + 1)
+        self._task: Route | Goal | None = None
+        self._time: float | None = None
+        self._last_plan: tuple[float, Plan] | None = None
+        warning = instability_warning(vehicle, settings.model, settings.dt, self.vehicle.max_speed)
+        if warning:
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+
+    @property
+    def vehicle(self) -> Vehicle:
+        """The vehicle, with the settings' limits and actuator response applied."""
+        return self._limits.vehicle
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def deviation(self) -> float:
+        """How far off its route the car was at the last update, in m, planned swerves aside."""
+        return 0.0 if self._task is None else self._pilot.deviation
+
+    @property
+    def compiled(self) -> bool:
+        """Whether updates run compiled code yet. It changes their speed, not their results."""
+        self._optimiser.rollout.adopt_compiled_code()
+        return self._optimiser.rollout.compiled
+
+    def follow(self, route: Route) -> None:
+        """Drive along `route`. Giving the same route again changes nothing."""
+        if not isinstance(route, Route):
+            raise InputError(f"follow takes a Route, not a {type(route).__name__}")
+        if "paper" in (self._settings.model, self._settings.problem) and np.min(route.speed) < 0:
+            raise InputError("the route reverses, which the paper's model and problem cannot do")
+        self._start(route)
+
+    def go_to(self, goal: Any, speed: float) -> None:
+        """Drive to the point `goal` and stop there. Giving the same again changes nothing."""
+        point = finite_array("goal", goal, ("x", "y"))
+        if point.ndim != 1:
+            raise InputError(f"goal must be one [x, y], but has shape {point.shape}")
+        x, y = point.tolist()
+        with located("goal"):
+            self._start(Goal(x, y, speed))
+
+    def cancel(self) -> None:
+        """Drop the route or goal. Updates then brake and hold."""
+        self._task = None
+
+    def configure(self, settings: Settings) -> None:
+        """Change weights and limits while driving: all of them, or on an InputError none."""
+        for declared in declarations(Settings):
+            name = declared.name
+            if not declared.live and getattr(settings, name) != getattr(self._settings, name):
+                raise InputError(f"{name}: cannot change on a running controller")
+        vehicle = limited_vehicle(self._unlimited_vehicle, settings)
+        self._settings, self._limits = settings, Limits(vehicle, settings)
+        self._pilot.configure(vehicle, settings)
+        self._forecast.configure(vehicle, settings)
+
+    def reset(self, steering: float = 0.0, acceleration: float = 0.0) -> None:
+        """Take over from these actuator values. The task is kept; history and position are not."""
+        steering = float(finite_array("steering", steering))
+        acceleration = float(finite_array("acceleration", acceleration))
+        self._forecast.reset(self._within_limits(acceleration, steering, 0.0))
+        self._optimiser.forget()
+        self._pilot.relocalise()
+        self._time = self._last_plan = None
+
+    def update(
+        self, time: float, state: Any, obstacles: Iterable[Obstacle] = (), age: float = 0.0
+    ) -> Command:
+        """The command at `time`, for the obstacles then and a `state` measured `age` s earlier."""
+        started = perf_counter()
+        time, state = _checked(time, state, age)
+        discs = Discs.of(obstacles)
+        situation = self._situation(time, state, age, discs, trusted=True)
+        attempt = Status.IDLE if self._task is None else self._pilot.formulate(situation)
+        if not isinstance(attempt, Attempt):
+            self._optimiser.forget()
+            return self._stop(situation, attempt, started)
+        settings = self._settings
+        plan, status = self._optimiser.plan(
+            time, attempt, settings.max_iterations, started + settings.time_budget
+        )
+        if plan is None:
+            return self._stop(situation, status, started)
+
+        self._last_plan = time, plan
+        prediction = np.empty((len(self._times), len(state)))
+        prediction[0], prediction[1:] = situation.state, plan.states[:, : len(state)]
+        prediction[1:, X] += situation.state.x
+        prediction[1:, Y] += situation.state.y
+        speed = min(float(prediction[1, U]) * attempt.direction, self.vehicle.max_speed)
+        speed = speed * attempt.direction if speed > _LEAST_SPEED else 0.0
+        demand = self._within_limits(*self._pilot.first_move(plan, situation), speed)
+        return self._send(time, demand, status, prediction, started)
+
+    def brake(self, time: float, state: Any, age: float = 0.0) -> Command:
+        """A controlled stop that uses only the speed in `state`. The task is kept."""
+        started = perf_counter()
+        time, state = _checked(time, state, age)
+        self._optimiser.forget()
+        situation = self._situation(time, state, age, Discs.of(()), trusted=False)
+        return self._stop(situation, Status.IDLE, started)
+
+    def _start(self, task: Route | Goal) -> None:
+        if task != self._task:
+            self._pilot.start(task)
+            self._task = task
+
+    def _situation(
+        self, time: float, state: State, age: float, discs: Discs, trusted: bool
+    ) -> Situation:
+        forecast = self._forecast
+        if self._time is not None and time < self._time:
+            self.reset(forecast.last_demand.steering, forecast.last_demand.acceleration)
+        period = _FIRST_PERIOD if self._time is None else min(time - self._time, _LONGEST_PERIOD)
+        self._time = time
+        state, wheel = forecast.observe(time, state, age, trusted)
+        return Situation(
+            time=time,
+            state=state,
+            discs=discs.after(self.vehicle.delay) if self.vehicle.delay else discs,
+            last=forecast.last_demand,
+            wheel=wheel,
+            period=period,
+            steering_offset=forecast.steering_offset,
+            acceleration_error=forecast.acceleration_error,
+        )
+
+    def _stop(self, situation: Situation, status: Status, started: float) -> Command:
+        state, last, period = situation.state, situation.last, situation.period
+        acceleration = braking_acceleration(self._limits, state.u, last.acceleration, period)
+        steering = last.steering
+        if self._last_plan is not None and abs(state.u) > self._limits.rest_speed:
+            # Keep to the last plan's line. At a lower speed, the same place comes later.
+            planned_at, plan = self._last_plan
+            age = situation.time - planned_at
+            planned_speed = abs(np.interp(age, self._times[1:], plan.states[:, U]))
+            lost = period * max(1 - abs(state.u) / max(planned_speed, _LEAST_SPEED), 0.0)
+            self._last_plan = planned_at + lost, plan
+            wanted = np.interp(age - lost, self._times[:-1], self._pilot.steering(plan))
+            reach = self.vehicle.max_steering_rate * period
+            steering += min(max(float(wanted) - steering, -reach), reach)
+        else:
+            self._last_plan = None
+        prediction = stopping_prediction(state, self.vehicle.max_braking, self._times)
+        demand = self._within_limits(acceleration, steering, 0.0)
+        return self._send(situation.time, demand, status, prediction, started)
+
+    def _within_limits(self, acceleration: float, steering: float, speed: float) -> Demand:
+        car = self.vehicle
+        strongest = max(car.max_acceleration, car.max_braking)
+        return Demand(
+            min(max(acceleration, -strongest), strongest),
+            min(max(steering, -car.max_steering), car.max_steering),
+            speed,
+        )
+
+    def _send(
+        self, time: float, demand: Demand, status: Status, prediction: Array, started: float
+    ) -> Command:
+        self._forecast.sent(time, demand)
+        return Command(*demand, status, prediction, perf_counter() - started)
+
+
+def _checked(time: float, state: Any, age: float) -> tuple[float, State]:
+    values = finite_array("state", state, State._fields)
+    if values.ndim != 1:
+        raise InputError(f"state must be one row, but has shape {values.shape}")
+    checked = State(*values.tolist())
+    for name, value in zip(State._fields, checked, strict=True):
+        limit = MAX_COORDINATE if name in ("x", "y", "yaw") else _LARGEST_VELOCITY
+        if abs(value) > limit:
+            raise InputError(f"state {name} must be within ±{limit:g}, not {value:g}")
+    if not (isinstance(time, numbers.Real) and abs(float(time)) < _LATEST_TIME):
+        raise InputError(f"time must be a finite number of seconds, not {time!r}")
+    if not (isinstance(age, numbers.Real) and 0 <= float(age) < _LATEST_TIME):
+        raise InputError(f"age must be zero or more seconds, not {age!r}")
+    return float(time), checked

@@ -1,0 +1,96 @@
+"""The optimal control problem of Ge, Li, Sun and Zheng (2021), section V-B."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import casadi
+
+from bicycle_mpc.control.settings import Settings
+from bicycle_mpc.control.solvers.problem import Problem, stage_function
+from bicycle_mpc.control.symbols import named_symbols, symbolic_vehicle
+from bicycle_mpc.models.algebra import SYMBOLS
+from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.stepping import MODELS
+
+OBSTACLE_SLOTS = 4
+_STATE_BOUNDS = 6
+
+
+class Stage(NamedTuple):
+    reference_x: Any
+    reference_y: Any
+    time: Any  # s from the start of the horizon
+    allowance: Any  # m taken off every obstacle's radius
+
+
+class Shared(NamedTuple):
+    dt: Any
+    position_weight: Any
+    acceleration_weight: Any
+    steering_weight: Any
+    max_speed: Any
+    max_lateral_speed: Any
+    max_yaw_rate: Any
+    steering_offset: Any
+
+
+class Slot(NamedTuple):
+    x: Any
+    y: Any
+    radius: Any
+    vx: Any
+    vy: Any
+
+
+def paper_problem(settings: Settings) -> Problem:
+    """The shared values are the vehicle's, `Shared`, then one `Slot` an obstacle."""
+    return Problem(
+        stage=_stage(settings.model),
+        groups=(0,) * OBSTACLE_SLOTS + (1,) * _STATE_BOUNDS,
+        # Ten times the multipliers that the paper's task reaches: as good as hard constraints.
+        penalties=(3e3 * settings.position_weight, 3e3 * settings.position_weight),
+        horizon=settings.horizon,
+        moves=settings.control_horizon or settings.horizon,
+        repeats_last_move=True,
+    )
+
+
+@cache
+def _stage(model: str) -> casadi.Function:
+    state, control = named_symbols(State), named_symbols(Control)
+    stage, shared = named_symbols(Stage), named_symbols(Shared)
+    slots = [named_symbols(Slot) for _ in range(OBSTACLE_SLOTS)]
+    car, car_symbols = symbolic_vehicle()
+    applied = control._replace(steering=control.steering + shared.steering_offset)
+    after = MODELS[model](car, state, applied, shared.dt, SYMBOLS)
+    residuals = [
+        casadi.sqrt(shared.position_weight) * (after.x - stage.reference_x),
+        casadi.sqrt(shared.position_weight) * (after.y - stage.reference_y),
+        casadi.sqrt(shared.acceleration_weight) * control.acceleration,
+        casadi.sqrt(shared.steering_weight) * control.steering,
+    ]
+    # The paper bounds the squared distance. Its root has the same solutions and linearises safely.
+    clearances = [
+        casadi.sqrt(
+            (after.x - slot.x - slot.vx * stage.time) ** 2
+            + (after.y - slot.y - slot.vy * stage.time) ** 2
+            + 1e-12
+        )
+        - (slot.radius - stage.allowance)
+        for slot in slots
+    ]
+    bounds = [
+        after.u,
+        shared.max_speed - after.u,
+        shared.max_lateral_speed - after.v,
+        shared.max_lateral_speed + after.v,
+        shared.max_yaw_rate - after.yaw_rate,
+        shared.max_yaw_rate + after.yaw_rate,
+    ]
+    arguments = (
+        casadi.vertcat(*state),
+        casadi.vertcat(*control),
+        casadi.vertcat(*stage),
+        casadi.vertcat(*car_symbols, *shared, *(value for slot in slots for value in slot)),
+    )
+    return stage_function(arguments, list(after), residuals, clearances + bounds)

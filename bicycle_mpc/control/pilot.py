@@ -1,0 +1,55 @@
+"""What the controller asks of a problem formulation."""
+
+from typing import NamedTuple, Protocol
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.control.actuators import Demand
+from bicycle_mpc.control.command import Status
+from bicycle_mpc.control.goal import Goal
+from bicycle_mpc.control.obstacle import Discs
+from bicycle_mpc.control.route import Route
+from bicycle_mpc.control.settings import Settings
+from bicycle_mpc.control.solvers.problem import Instance, Plan, Problem
+from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.vehicle import Vehicle
+
+
+class Situation(NamedTuple):
+    """The car and its surroundings at the moment when the next command acts."""
+
+    time: float
+    state: State
+    discs: Discs
+    last: Demand
+    wheel: float  # rad, the lagged steering command
+    period: float  # s since the last command
+    steering_offset: float
+    acceleration_error: float
+
+
+class Attempt(NamedTuple):
+    """A problem to solve, with positions relative to the car."""
+
+    instance: Instance
+    status: Status  # to report if the solve succeeds
+    least_constraints: Array | float  # a plan whose constraints fall below these is not safe
+    direction: float  # +1 forward, -1 in reverse
+
+
+class Pilot(Protocol):
+    problem: Problem
+    deviation: float  # m off the route
+
+    def configure(self, vehicle: Vehicle, settings: Settings) -> None: ...
+
+    def start(self, task: Route | Goal) -> None: ...
+
+    def relocalise(self) -> None: ...
+
+    def formulate(self, situation: Situation) -> Attempt | Status:
+        """A status alone means that the car is to brake and hold."""
+
+    def first_move(self, plan: Plan, situation: Situation) -> Control: ...
+
+    def steering(self, plan: Plan) -> Array:
+        """The steering command at each stage."""

@@ -1,0 +1,1 @@
+"""Turns a route and obstacles into a collision-free reference for the tracking problem."""

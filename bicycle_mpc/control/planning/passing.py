@@ -1,0 +1,120 @@
+"""Decides on which side to pass each obstacle, or that it cannot be passed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.control.obstacle import Discs
+from bicycle_mpc.control.planning.leg import Samples
+from bicycle_mpc.control.planning.limits import Limits
+from bicycle_mpc.models.algebra import ARRAYS, rotate
+
+_EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these shares of plan, ± s
+_CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yielded to
+_STEEPEST_SWERVE = 0.7  # m sideways per m
+_MOST_CHOICES = 24  # obstacles with room on both sides that one plan weighs
+_BEAM = 8
+_LOYALTY = 2.0  # cost of leaving the path already chosen, against that of leaving the route
+_LEFT_BIAS = 1e-3  # m: settles a dead-ahead tie
+
+
+class Blocks(NamedTuple):
+    """The offsets that obstacles rule out for the centre of gravity: obstacles by stations."""
+
+    within_margin: np.ndarray  # whether the obstacle matters at that station
+    leftmost: Array  # m, of the obstacle's centre while the car may be there
+    rightmost: Array
+    preferred: Array  # m to keep from that centre
+    least: Array  # m; -inf where only the margin is at stake
+    lever: Array  # m ahead of the centre of gravity, where the body meets it
+
+
+def find_blocks(
+    line: Samples, times: Array, discs: Discs, limits: Limits, direction: float, crossing: bool
+) -> Blocks:
+    """Each obstacle where it will be when the car reaches each station of `line`.
+
+    Obstacles that cross the line are left out unless `crossing` is set.
+    """
+    body = limits.body
+    x, y, radius, vx, vy = (field[:, None] for field in discs)
+    ahead, left = rotate(x - line.x, y - line.y, -line.heading, ARRAYS)
+    onward, sideways = rotate(vx, vy, -line.heading, ARRAYS)
+    early, late = np.maximum(_EARLY * times - _TIME_DOUBT, 0.0), _LATE * times + _TIME_DOUBT
+    centre, spacing = direction * body.offset, np.hypot(np.diff(line.x), np.diff(line.y)).max()
+    first, last = ahead + onward * early - centre, ahead + onward * late - centre
+    nearest = np.minimum(np.maximum(np.minimum(first, last), 0.0), np.maximum(first, last))
+    beyond = np.maximum(np.abs(nearest) - body.half_length - spacing / 2, 0.0)
+    first, last = left + sideways * early, left + sideways * late
+    leftmost, rightmost = np.maximum(first, last), np.minimum(first, last)
+
+    def half_chord(clearance: float) -> Array:
+        squared = (radius + clearance) ** 2 - beyond**2
+        return np.where(squared > 0, body.half_width + np.sqrt(np.abs(squared)), -np.inf)
+
+    preferred = half_chord(limits.margin)
+    matters = (rightmost - preferred < np.maximum(line.left - body.half_width, 0.0)) & (
+        leftmost + preferred > np.minimum(body.half_width - line.right, 0.0)
+    )
+    if not crossing:
+        matters &= np.abs(sideways) <= _CROSSING_SLOPE * np.abs(onward) + limits.crawl_speed / 2
+    lever = centre + np.clip(nearest, -body.half_length, body.half_length)
+    least = np.where(matters, half_chord(limits.min_clearance), -np.inf)
+    blocks = Blocks(matters, leftmost, rightmost, preferred, least, lever)
+    return Blocks(*(field[matters.any(axis=1)] for field in blocks))
+
+
+def choose_sides(
+    blocks: Blocks, spacing: float, room: tuple[Array, Array], chosen: Array
+) -> list[Array]:
+    """Ways through, best first. Each gives every obstacle +1 (pass on its left), -1, or 0.
+
+    0 marks those at or past the first place with no way through. `room` bounds the offsets within
+    reach at each station, and `chosen` holds those of the present path.
+    """
+    ramp = _STEEPEST_SWERVE * spacing * np.arange(blocks.lever.shape[1])
+    floors = _spread(blocks.leftmost + blocks.least, ramp)  # if passed on the left
+    ceilings = -_spread(blocks.least - blocks.rightmost, ramp)
+    floor, ceiling = room
+    fits_left, fits_right = (floors - ceiling).max(axis=1) <= 0, (floor - ceilings).max(axis=1) <= 0
+    starts = blocks.within_margin.argmax(axis=1)
+    ends = len(ramp) - blocks.within_margin[:, ::-1].argmax(axis=1)
+
+    # A beam search, nearest obstacle first. A hypothesis is a tube of offsets and its sides.
+    lows, highs = floor[None], ceiling[None]
+    sides = np.zeros((1, len(starts)))
+    choices = 0
+    for index in np.argsort(starts, kind="stable").tolist():
+        if fits_left[index] and fits_right[index]:
+            choices += 1
+            lows = np.vstack([np.maximum(lows, floors[index]), lows])
+            highs = np.vstack([highs, np.minimum(highs, ceilings[index])])
+            grown = np.vstack([sides, sides])
+            grown[: len(sides), index], grown[len(sides) :, index] = 1, -1
+        else:
+            lows = np.maximum(lows, floors[index]) if fits_left[index] else lows
+            highs = highs if fits_left[index] else np.minimum(highs, ceilings[index])
+            grown = sides.copy()
+            grown[:, index] = 1 if fits_left[index] else -1
+        open_ = np.flatnonzero((lows <= highs).all(axis=1))
+        if len(open_) == 0 or choices > _MOST_CHOICES:
+            sides[:, ends > starts[index]] = 0
+            break
+        if len(open_) > 1:
+            cost = _squared_gap(lows[open_], highs[open_], _LEFT_BIAS)
+            cost += _LOYALTY * _squared_gap(lows[open_], highs[open_], chosen)
+            open_ = open_[np.argsort(cost, kind="stable")[:_BEAM]]
+        lows, highs, sides = lows[open_], highs[open_], grown[open_]
+    return list({way.tobytes(): way for way in sides}.values())
+
+
+def _spread(floors: Array, ramp: Array) -> Array:
+    """A floor at one station is also one, lower by the steepest swerve, at all others."""
+    onward = np.maximum.accumulate(floors + ramp, axis=1) - ramp
+    backward = np.maximum.accumulate((floors - ramp)[:, ::-1], axis=1)[:, ::-1] + ramp
+    return np.maximum(onward, backward)
+
+
+def _squared_gap(lows: Array, highs: Array, offsets: Array | float) -> Array:
+    return np.square(np.minimum(np.maximum(lows, offsets), highs) - offsets).sum(axis=1)
