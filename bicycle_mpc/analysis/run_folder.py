@@ -1,19 +1,54 @@
-"""Writes a run's folder."""
+"""Writes a run's folder: its data, its key figures and its report."""
 
 import json
+import math
 from pathlib import Path
+from typing import Any
 
 from bicycle_mpc.files.output import write_whole
+from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.simulation.metrics import summarise
 from bicycle_mpc.simulation.run import Run
 
-RUN_FILES = ("trajectory.csv", "summary.json")
+TRAJECTORY_FILE = "trajectory.csv"
+SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
+GIF_FILE = "run.gif"
+RUN_FILES = (TRAJECTORY_FILE, SUMMARY_FILE, REPORT_FILE)
+SUMMARY_VERSION = 1
 
 
 def write_run(run: Run, folder: Path, gif: bool = False) -> None:
-    lines = ["time,x,y,yaw,u,v,yaw_rate,acceleration,steering,status"]
+    """Write `RUN_FILES`, and `GIF_FILE` if asked, into a folder that the caller has claimed.
+
+    The data goes first, so that it survives an interruption of the slower drawing.
+    """
+    write_whole(folder / TRAJECTORY_FILE, _trajectory(run))
+    summary = _finite({"version": SUMMARY_VERSION, **summarise(run)})
+    write_whole(folder / SUMMARY_FILE, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+    # Matplotlib takes a second to load.
+    from bicycle_mpc.analysis.report.animation import animation
+    from bicycle_mpc.analysis.report.run_report import run_report
+
+    write_whole(folder / REPORT_FILE, run_report(run, summary))
+    if gif:
+        write_whole(folder / GIF_FILE, animation(run))
+
+
+def _trajectory(run: Run) -> str:
+    """One row a sample, with every digit, so that it reads back exactly."""
+    lines = [",".join(("time", *State._fields, *Control._fields, "status"))]
     for time, state, command, _ in run.samples:
-        numbers = (time, *state.tolist(), command.acceleration, command.steering)
-        lines.append(",".join([*map(repr, numbers), str(command.status)]))
-    write_whole(folder / "trajectory.csv", "\n".join(lines) + "\n")
-    write_whole(folder / "summary.json", json.dumps(summarise(run), indent=2) + "\n")
+        numbers = (time, *state, command.acceleration, command.steering)
+        lines.append(",".join((*(repr(float(number)) for number in numbers), str(command.status))))
+    return "\n".join(lines) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    """`value` with None for each NaN and infinity, which JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -14,7 +14,7 @@ from importlib import resources
 
 from matplotlib.figure import Figure
 
-_FIGURE_WIDTH = 9.6  # inches: the page's column
+FIGURE_WIDTH = 9.6  # inches: the page's column
 _FIGURE_DPI = 150
 _VOID_TAGS = ("img", "input", "meta")
 # The browser itself then refuses to load anything from outside the file.
@@ -85,7 +85,7 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
 
 def new_figure(height: float = 3.6) -> Figure:
     """A figure as wide as the page, `height` in inches. It needs no pyplot and no display."""
-    return Figure(figsize=(_FIGURE_WIDTH, height), layout="constrained")
+    return Figure(figsize=(FIGURE_WIDTH, height), layout="constrained")
 
 
 def plot_text(text: object) -> str:
@@ -101,7 +101,7 @@ def embedded(figure: Figure, caption: str) -> Html:
         figure.savefig(image, format="png", dpi=_FIGURE_DPI, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     return element(
-        "figure", element("img", src=source, alt=caption), element("figcaption", caption)
+        "figure", element("figcaption", caption), element("img", src=source, alt=caption)
     )
 
 
