@@ -13,7 +13,7 @@ from bicycle_mpc.models.state import YAW_RATE, State, U, V
 from bicycle_mpc.models.stepping import step
 from bicycle_mpc.models.vehicle import Vehicle
 
-SEARCHED_SPEED = 100.0  # m/s, unless the vehicle is faster
+_SEARCHED_SPEED = 100.0  # m/s
 _SLOWEST = 1e-3  # m/s: forward Euler has no value at 0
 _GRID_POINTS = 256
 _NUDGE = 1e-7  # m/s and rad/s
@@ -36,7 +36,7 @@ def stability_range(
 
     The search ends at 100 m/s, or at the vehicle's top speed if that is higher.
     """
-    top_speed = max(SEARCHED_SPEED, vehicle.max_speed) * (-1 if reverse else 1)
+    top_speed = searched_speed(vehicle) * (-1 if reverse else 1)
     return StabilityRange(
         condition_speed=_first_excess(norm, vehicle, model, dt, top_speed),
         stable_speed=_first_excess(spectral_radius, vehicle, model, dt, top_speed),
@@ -68,6 +68,10 @@ def instability_warning(vehicle: Vehicle, model: str, dt: float, top_speed: floa
         f"the {model} model with a {dt:g} s step is unstable{direction} from {limit:.3g} m/s, "
         f"{asked}; lower the speed, or use {remedy}"
     )
+
+
+def searched_speed(vehicle: Vehicle) -> float:
+    return max(_SEARCHED_SPEED, vehicle.max_speed)
 
 
 def critical_speed(vehicle: Vehicle, reverse: bool = False) -> float:

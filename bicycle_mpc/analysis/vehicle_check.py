@@ -1,0 +1,54 @@
+"""The text of `bicycle-mpc check`."""
+
+import math
+
+from bicycle_mpc.models.plausibility import implausible_values
+from bicycle_mpc.models.stability import (
+    critical_speed,
+    instability_warning,
+    searched_speed,
+    stability_range,
+    understeer_gradient,
+)
+from bicycle_mpc.models.vehicle import Vehicle
+
+_ROWS = (("paper", False), ("refined", False), ("refined", True))
+
+
+def describe(car: Vehicle, dt: float) -> str:
+    lines = [
+        f"a valid vehicle of {car.mass:g} kg, wheelbase {car.wheelbase:g} m",
+        f"It {_handling(car)}.",
+        "",
+        _row(f"At a {dt:g} s step", "Condition 1 holds", "Spectral radius below 1"),
+    ]
+    for model, reverse in _ROWS:
+        found = stability_range(car, dt, model, reverse)
+        limits = (_limit(car, speed) for speed in (found.condition_speed, found.stable_speed))
+        lines.append(_row(f"{model}, in reverse" if reverse else model, *limits))
+    lines += ["", "Condition 1 is the paper's sufficient test; the spectral radius decides."]
+
+    unstable = (instability_warning(car, m, dt, car.max_speed) for m in ("refined", "paper"))
+    warnings = dict.fromkeys([*implausible_values(car), *filter(None, unstable)])
+    return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings)])
+
+
+def _row(*cells: str) -> str:
+    return "".join(f"{cell:<22}" for cell in cells).rstrip()
+
+
+def _limit(car: Vehicle, speed: float) -> str:
+    if speed == math.inf:
+        return f"beyond {searched_speed(car):g} m/s"
+    return f"up to {speed:.1f} m/s" if speed else "not even at rest"
+
+
+def _handling(car: Vehicle) -> str:
+    gradient = understeer_gradient(car)
+    if gradient == 0:
+        return "steers neutrally, so it has no critical speed"
+    amount = f"by {abs(gradient):.2g} rad per m/s²"
+    if gradient < 0:
+        return f"oversteers {amount}: its critical speed is {critical_speed(car):.1f} m/s"
+    backwards = critical_speed(car, reverse=True)
+    return f"understeers {amount}: no critical speed forward, {backwards:.1f} m/s in reverse"
