@@ -1,0 +1,39 @@
+"""Recompute the paper's tables and figures, with the published ones beside them"""
+
+import argparse
+from pathlib import Path
+
+from bicycle_mpc.errors import InputError
+from bicycle_mpc.files.output import claim_folder
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reference",
+        type=Path,
+        metavar="DIR",
+        help="the authors' CarSim runs; default: simulate CommonRoad's multi-body car instead",
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
+    parser.add_argument("--force", action="store_true", help="replace an earlier report in DIR")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from bicycle_mpc.analysis.paper.reference import carsim_reference, multibody_reference
+    from bicycle_mpc.analysis.paper.report import REPORT_FILE, SUMMARY_FILE, studies, write_report
+
+    if arguments.reference is not None:
+        reference = carsim_reference(arguments.reference)
+    else:
+        try:
+            reference = multibody_reference()
+        except InputError as error:
+            raise InputError(f"{error} (or pass --reference with the CarSim runs)") from None
+    folder = claim_folder(arguments.out, "paper", (REPORT_FILE, SUMMARY_FILE), arguments.force)
+    findings = {}
+    for name, found in studies(reference):
+        print(found.headline, flush=True)
+        findings[name] = found
+    write_report(findings, folder)
+    print(f"report: {folder / REPORT_FILE}")
+    return 0 if all(found.passed for found in findings.values()) else 1
