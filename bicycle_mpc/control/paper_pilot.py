@@ -21,7 +21,6 @@ from bicycle_mpc.models.vehicle import Vehicle
 
 _EMPTY_SLOT = Slot(x=1e3, y=0.0, radius=0.0, vx=0.0, vy=0.0)
 _ALLOWED_INTRUSION = 0.05  # m: the plant is not the model, so a car may rest just inside
-_FIRST_STEP_ALLOWANCE = 0.02  # m
 _ARRIVAL_SPEED = 0.5  # m/s
 
 
@@ -51,7 +50,7 @@ class PaperPilot:
         self._allowance = np.full(settings.horizon, -self._limits.margin)
         # No input moves the paper model's first position. Were a small intrusion there to set the
         # slack, the whole plan could intrude as far.
-        self._allowance[0] += _FIRST_STEP_ALLOWANCE if settings.model == "paper" else 0.0
+        self._allowance[0] += _ALLOWED_INTRUSION if settings.model == "paper" else 0.0
         self._lower = np.array(Control(-vehicle.max_braking, -vehicle.max_steering))
         self._upper = np.array(Control(vehicle.max_acceleration, vehicle.max_steering))
         if isinstance(self._guide, Navigator):

@@ -17,6 +17,8 @@ def braking_acceleration(limits: Limits, speed: float, last: float, period: floa
     direction = math.copysign(1.0, speed)
     # Any drive is cut at once: comfort does not outrank stopping.
     building = max(-direction * last, 0.0) + limits.jerk * period
+    if abs(speed) < limits.crawl_speed:  # the last centimetres need no jolt
+        building = min(building, max(-direction * last, limits.braking / 2))
     return -direction * min(limits.vehicle.max_braking, easing, building) + 0.0
 
 

@@ -40,6 +40,7 @@ _JERK_SHARE = 0.25
 _STEERING_RATE_SHARE = 0.4
 _LATERAL_JERK = 8.0  # m/s³ for a car 4 m long
 _FINAL_AIM = 2.0  # stands in for the cost beyond the horizon
+_SPEED_NOISE = 0.1  # crawl speeds: this much over the limit is left to the cost to correct
 _RATE_BOUND = np.ones(len(Rates._fields))
 
 
@@ -182,7 +183,8 @@ class TrackingPilot:
             curvature=path.curvature,
             yaw=yaw,
             speed=speeds * np.cos(sideslip),
-            speed_limit=np.maximum(np.minimum(path.speed_limit, car.max_speed), speeds),
+            speed_limit=np.maximum(np.minimum(path.speed_limit, car.max_speed), speeds)
+            + _SPEED_NOISE * limits.crawl_speed,
             to_stop=np.clip(pace.stop - distance, 0.0, 10 * car.length) + limits.goal_tolerance / 4,
             room_left=np.maximum(path.left - half_width, car.width / 10),
             room_right=np.maximum(path.right - half_width, car.width / 10),

@@ -31,6 +31,7 @@ class RouteGauge:
         self._closed, self._reach = route.closed, vehicle.length
         self._place: complex | None = None
         self._station = 0.0
+        self._moved = self._course = 0j
         self.length = float(self._along[-1])
         self.progress = 0.0  # m along the route; on a loop, since the first call
 
@@ -52,9 +53,14 @@ class RouteGauge:
         share = np.clip(relative.real, 0.0, 1.0)
         distance = np.abs((relative - share) * chords)
         stations = self._along[indices] + share * np.abs(chords)
-        # A tie goes to the earlier place at first, and to the later one once under way.
-        bias = stations / self.length * self._reach if self._place is None else -1e-6 * stations
-        best = int(np.argmin(distance + (0.0 if self._closed else bias)))
+        if self._place is None:  # of places about as near, the earliest
+            bias = (not self._closed) * stations / self.length * self._reach
+        else:  # where the route doubles back on itself, the part that runs the car's way
+            self._moved += place - self._place
+            if abs(self._moved) > self._reach / 20:
+                self._course, self._moved = self._moved, 0j
+            bias = self._reach / 4 * ((chords * self._course.conjugate()).real < 0)
+        best = int(np.argmin(distance + bias))
         station = float(stations[best])
         if not self._closed:
             self.progress = station
@@ -62,4 +68,5 @@ class RouteGauge:
             half = self.length / 2
             self.progress += (station - self._station + half) % self.length - half
         self._place, self._station = place, station
-        return float(np.copysign(distance[best], relative[best].imag))
+        nearest = int(np.argmin(distance))
+        return float(np.copysign(distance[nearest], relative[nearest].imag))

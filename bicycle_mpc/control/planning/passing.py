@@ -15,7 +15,7 @@ _CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yiel
 _STEEPEST_SWERVE = 0.7  # m sideways per m
 _MOST_CHOICES = 24  # obstacles with room on both sides that one plan weighs
 _BEAM = 8
-_LOYALTY = 2.0  # cost of leaving the path already chosen, against that of leaving the route
+_LOYALTY = 2.0  # cost of leaving the near part of the chosen path, against leaving the route
 _LEFT_BIAS = 1e-3  # m: settles a dead-ahead tie
 
 
@@ -85,6 +85,7 @@ def choose_sides(
     lows, highs = floor[None], ceiling[None]
     sides = np.zeros((1, len(starts)))
     choices = 0
+    loyalty = np.interp(np.linspace(0, 1, len(ramp)), (0.3, 0.6), (_LOYALTY, 0.0))
     for index in np.argsort(starts, kind="stable").tolist():
         if fits_left[index] and fits_right[index]:
             choices += 1
@@ -103,7 +104,7 @@ def choose_sides(
             break
         if len(open_) > 1:
             cost = _squared_gap(lows[open_], highs[open_], _LEFT_BIAS)
-            cost += _LOYALTY * _squared_gap(lows[open_], highs[open_], chosen)
+            cost += _squared_gap(lows[open_], highs[open_], chosen, loyalty)
             open_ = open_[np.argsort(cost, kind="stable")[:_BEAM]]
         lows, highs, sides = lows[open_], highs[open_], grown[open_]
     return list({way.tobytes(): way for way in sides}.values())
@@ -116,5 +117,7 @@ def _spread(floors: Array, ramp: Array) -> Array:
     return np.maximum(onward, backward)
 
 
-def _squared_gap(lows: Array, highs: Array, offsets: Array | float) -> Array:
-    return np.square(np.minimum(np.maximum(lows, offsets), highs) - offsets).sum(axis=1)
+def _squared_gap(
+    lows: Array, highs: Array, offsets: Array | float, weights: Array | float = 1.0
+) -> Array:
+    return (weights * (np.minimum(np.maximum(lows, offsets), highs) - offsets) ** 2).sum(axis=1)

@@ -7,6 +7,7 @@ Every constraint is soft, so there is always a solution. A large penalty makes i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import casadi
@@ -27,15 +28,15 @@ class Problem:
     moves: int  # free inputs
     repeats_last_move: bool  # after the free moves; otherwise the input is zero
 
-    @property
+    @cached_property
     def state_size(self) -> int:
         return self.stage.size1_in("state")
 
-    @property
+    @cached_property
     def input_size(self) -> int:
         return self.stage.size1_in("input")
 
-    @property
+    @cached_property
     def residual_size(self) -> int:
         return self.stage.size1_out("residuals")
 
