@@ -22,6 +22,12 @@ _NETWORK_SETTINGS = (
 _DOMAINS = range(20, 100)  # clear of the usual ones, and of Linux's ephemeral ports
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--installs", action="store_true", help="also install the package into new environments"
+    )
+
+
 def pytest_configure(config):
     home = tempfile.mkdtemp(prefix="bicycle_mpc-test-")
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
