@@ -1,0 +1,66 @@
+"""QoS profiles, and subscribing without knowing the publisher's."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
+
+
+def best_effort(depth: int = 1) -> QoSProfile:
+    """A subscription with this hears every publisher, but no history and no lost packets."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def reliable(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth)
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def subscribe(
+    node: Node,
+    kind: Any,
+    topic: str,
+    callback: Callable[[Any], None],
+    qos: QoSProfile,
+    raw: bool = False,
+) -> Subscription:
+    """Subscribe without rclpy's QoS warnings, whose handlers slow every turn of the executor."""
+    events = SubscriptionEventCallbacks(use_default_callbacks=False)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=events, raw=raw)
+
+
+def subscribe_to_any(
+    node: Node, kind: Any, topic: str, callback: Callable[[bytes], None], depth: int = 1
+) -> None:
+    """Pass each message on once, still serialised, with all the guarantees its publisher offers.
+
+    No single profile does that, so this subscribes with three and drops the copies.
+    """
+    heard_by: dict[int, set[int]] = {}  # recent messages' hashes, oldest first
+
+    def listener(number: int) -> Callable[[bytes], None]:
+        def hear(data: bytes) -> None:
+            key = hash(data)
+            if number not in heard_by.get(key, {number}):
+                heard_by[key].add(number)
+                return
+            heard_by.pop(key, None)
+            heard_by[key] = {number}
+            if len(heard_by) > 4 * depth + 4:
+                del heard_by[next(iter(heard_by))]
+            callback(data)
+
+        return hear
+
+    for number, profile in enumerate((latched, reliable, best_effort)):
+        subscribe(node, kind, topic, listener(number), profile(depth), raw=True)

@@ -1,0 +1,13 @@
+"""The `sandbox_node` executable."""
+
+import sys
+
+from bicycle_mpc.ros.process import run_node
+
+
+def main() -> int:
+    return run_node("bicycle_mpc.ros.sandbox:SandboxNode")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

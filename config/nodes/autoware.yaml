@@ -1,0 +1,8 @@
+# In place of Autoware's trajectory follower, ahead of its command gate.
+# Topics: odom:=/localization/kinematic_state path:=/planning/scenario_planning/trajectory
+#         command:=/control/trajectory_follower/control_cmd
+/**:
+  ros__parameters:
+    command_format: autoware
+    route_format: autoware
+    reference_point: rear_axle
