@@ -67,7 +67,7 @@ class Quantity:
         if not stated:
             for cut in range(max(1, len(words) - 3), len(words)):  # x_m, speed in km/h
                 unit = "/".join(word for word in words[cut:] if word not in ("in", "per"))
-                if self._factor(unit):
+                if self.factor(unit):
                     readings.append((words[:cut], unit))
         for rank, name in enumerate(self.names):
             wanted = _words(name)
@@ -79,14 +79,15 @@ class Quantity:
 
     def scale(self, unit: str) -> float:
         """The factor from `unit` to SI. No unit means SI."""
-        factor = self._factor(unit) if unit else 1.0
+        factor = self.factor(unit) if unit else 1.0
         if factor is None:
             usual = {factor: spelling for spelling, factor in reversed(list(self.units.items()))}
             choices = ", ".join(sorted(usual.values()))
             raise InputError(f"the unit must be one of {choices}, not {unit!r}")
         return factor
 
-    def _factor(self, unit: str) -> float | None:
+    def factor(self, unit: str) -> float | None:
+        """The factor from `unit` to SI, if it is a unit of this quantity."""
         words = _words(unit)
         return next((f for spelling, f in self.units.items() if _words(spelling) == words), None)
 
@@ -94,14 +95,14 @@ class Quantity:
 def find_column(quantity: Quantity, labels: Sequence[str]) -> tuple[int, str] | None:
     """The index and stated unit of the column that holds `quantity`."""
     matches = [(quantity.match(label), index) for index, label in enumerate(labels)]
+    if len(quantity.names) == 1 and labels.count(quantity.names[0]) == 1:  # named to the letter
+        matches = [pair for pair in matches if labels[pair[1]] == quantity.names[0]]
     ranked = sorted((match[0], index, match[1]) for match, index in matches if match)
     if not ranked:
         return None
     rank, index, unit = ranked[0]
     rivals = [labels[other] for other_rank, other, _ in ranked if other_rank == rank]
     if len(rivals) > 1:
-        if rivals.count(quantity.names[rank]) == 1 and len(quantity.names) == 1:
-            return next((i, u) for _, i, u in ranked if labels[i] == quantity.names[rank])
         raise InputError(
             f"the columns {rivals[0]!r} and {rivals[1]!r} could both be {quantity.names[0]}; "
             "rename or remove one"

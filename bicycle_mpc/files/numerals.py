@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timezone
 
@@ -66,7 +67,12 @@ def parse_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], clock: 
 
 
 def _tidy(cell: str) -> str:
-    cell = cell.strip().strip("'\ufeff\u200b").replace("\N{MINUS SIGN}", "-")
+    cell = (
+        unicodedata.normalize("NFKC", cell)
+        .strip()
+        .strip("'\ufeff\u200b")
+        .replace("\N{MINUS SIGN}", "-")
+    )
     return _GROUP_SPACE.sub("", cell)
 
 

@@ -1,6 +1,9 @@
 """Writes results so that no file is overwritten unasked or left half-written."""
 
+import contextlib
 import os
+import re
+import shutil
 import time
 import uuid
 from collections.abc import Iterable
@@ -14,11 +17,15 @@ def claim_file(path: Path, force: bool = False) -> None:
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder, not a file")
-        if path.exists() and not force:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a device or a pipe, not a file")
+        if os.path.lexists(path) and not force:
             raise InputError(f"{path}: already exists; choose another --out, or pass --force")
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{path.parent}: cannot be used as a folder: {error.strerror}") from None
+        if isinstance(error, FileExistsError | NotADirectoryError):
+            raise InputError(f"{path.parent}: cannot be a folder: a file is in its way") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path.parent}: is not writable")
 
@@ -26,9 +33,12 @@ def claim_file(path: Path, force: bool = False) -> None:
 def claim_folder(folder: Path | None, name: str, files: Iterable[str], force: bool = False) -> Path:
     """The folder for `files`: the one asked for, or a new `runs/NAME-TIME`."""
     if folder is None:
-        stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        plain_name = re.sub(r"[^\w.-]+", "_", name)[:50].lstrip(".")
+        stem = f"{plain_name}-{time.strftime('%Y%m%d-%H%M%S')}"
         folder = Path("runs", stem)
-        if folder.exists():
+        try:
+            folder.mkdir(parents=True)  # of two runs in the same second, only one succeeds
+        except OSError:
             folder = Path("runs", f"{stem}-{uuid.uuid4().hex[:6]}")
     for file in files:
         claim_file(folder / file, force)
@@ -36,12 +46,20 @@ def claim_folder(folder: Path | None, name: str, files: Iterable[str], force: bo
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    """Replace `path` with `content` in one step."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    """Replace `path` with `content` in one step. A link stays a link, and a file keeps its mode."""
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
-            partial.replace(path)
+            with partial.open("wb") as file:
+                file.write(
+                    content.encode(errors="replace") if isinstance(content, str) else content
+                )
+                file.flush()
+                os.fsync(file.fileno())  # robots lose power, and the rename must not land first
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, partial)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

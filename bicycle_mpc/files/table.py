@@ -22,9 +22,11 @@ MAX_LINE_LENGTH = 100_000
 MAX_TITLE_LINES = 200
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # on a tie, the first wins
-_COMMENT = re.compile(r'\s*("?)(#+(?!N/A)|%+|//)\s*')
+# A spreadsheet's error value, such as #DIV/0!, starts a row and not a comment.
+_COMMENT = re.compile(r'\s*("?)(#+(?!#|N/A|[A-Z/0]+[!?])|%+|//|```)\s*')
+_SUMMARY = re.compile(r'[\s,;|"]*(grand total|totals?|sum|mean|average):?"?\s*[,;|\t]', re.I)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')  # keeps "x (m)" whole
-_BLANK = ' \t\n,;|"\xa0\x1a\0'
+_BLANK = ' \t\n,;|"\xa0\x1a\0-=:'  # what empty rows and rulers are made of
 _CHUNK_ROWS = 20_000
 
 
@@ -135,7 +137,7 @@ def _delimiter(head: list[_Line]) -> str:
     delimiter = max(shares, key=shares.__getitem__)
     if not shares[delimiter]:
         where = f" in its first {MAX_TITLE_LINES} lines" if len(head) > MAX_TITLE_LINES else ""
-        raise InputError(f"is not a table: it has no row of two or more numbers{where}")
+        raise InputError(f"has no row of two or more numbers{where}")
     return delimiter
 
 
@@ -156,7 +158,7 @@ def _header(
         for separator in _DELIMITERS:  # NumPy writes a header just as it was typed
             cells = _split(line.text, separator)
             fits = _width(cells) == _width(data)
-            if (fits or separator == delimiter) and len(cells) >= 2:
+            if (fits or separator == delimiter) and len(cells) >= 2 and not is_number(cells[1]):
                 named = sum(any(map(q.match, cells)) for q in wanted.values())
                 if (named >= 2 and (fits or delimiter != " " or not line.commented)) or (
                     fits and index < first and separator == delimiter and not line.commented
@@ -172,9 +174,14 @@ def _header(
     below = _split(head[index + 1].text, delimiter) if index + 1 < len(head) else []
     if _is_unit_row(below, labels, wanted):
         pairs = itertools.zip_longest(labels, below, fillvalue="")
-        labels = [f"{a} ({unit})" if (unit := b.strip("()[]- ")) else a for a, b in pairs]
+        labels = [_with_unit(label, unit.strip("()[]- "), wanted) for label, unit in pairs]
         index += 1
     return tuple(labels[: _width(labels)]), index + 1
+
+
+def _with_unit(label: str, unit: str, wanted: Mapping[str, Quantity]) -> str:
+    stated = any(match[1] for quantity in wanted.values() if (match := quantity.match(label)))
+    return f"{label} ({unit})" if unit and not stated else label
 
 
 def _starts_a_row(line: _Line, delimiter: str) -> bool:
@@ -184,7 +191,7 @@ def _starts_a_row(line: _Line, delimiter: str) -> bool:
 
 def _is_unit_row(cells: list[str], labels: list[str], wanted: Mapping[str, Quantity]) -> bool:
     return not any(map(is_number, cells)) and any(
-        quantity.match(label) and cell.strip("()[] ").lower() in quantity.units
+        quantity.match(label) and quantity.factor(cell)
         for label, cell in zip(labels, cells, strict=False)
         for quantity in wanted.values()
     )
@@ -194,7 +201,7 @@ def _rows(
     lines: Iterable[_Line], delimiter: str, labels: tuple[str, ...], width: int
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and cells."""
-    remaining = (line for line in lines if not line.commented)
+    remaining = (line for line in lines if not (line.commented or _SUMMARY.match(line.text)))
     for number, text, _ in remaining:
         if '"' in text:
             while _has_open_quote(text, delimiter):  # a note that runs over several lines

@@ -57,7 +57,7 @@ def _encoding(content: bytes) -> str:
         if content.startswith(signature):
             raise InputError(advice)
     sample = content[:_SAMPLE_BYTES]
-    if b"\0" in sample:
+    if sample.count(0) > max(2, len(sample) / 500):  # a logger may leave a stray one
         # UTF-16 with no mark: mostly ASCII, so every other byte is zero.
         even, odd = sample[0::2].count(0), sample[1::2].count(0)
         if max(even, odd) < len(sample) / 4 or min(even, odd) > len(sample) / 40:

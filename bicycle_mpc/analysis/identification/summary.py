@@ -1,0 +1,81 @@
+"""An identification in words: the vehicle file, and the lines for the terminal."""
+
+import textwrap
+
+from bicycle_mpc.analysis.identification.identify import HORIZON, Estimate, Identification
+from bicycle_mpc.declarations import declarations
+from bicycle_mpc.files.yaml_file import FORMAT_VERSION
+from bicycle_mpc.models.vehicle import Vehicle
+
+_GIVEN = ("mass", "front_length", "rear_length")
+_DECLARED = {declaration.name: declaration for declaration in declarations(Vehicle)}
+
+
+def amount(estimate: Estimate) -> str:
+    return f"{estimate.value:g} {_DECLARED[estimate.name].unit}".rstrip()
+
+
+def interval(estimate: Estimate) -> str:
+    return f"{estimate.low:g} to {estimate.high:g}"
+
+
+def advice(estimate: Estimate) -> str:
+    return f"{estimate.doubt.capitalize()}. To determine it, {estimate.manoeuvre}."
+
+
+def accuracy(result: Identification) -> str:
+    return (
+        f"Fitted on the first {result.split:.0f} s. On the rest, the RMS yaw-rate error over "
+        f"{HORIZON:g} s predictions is {result.yaw_rate.error:.4f} rad/s; the kinematic model's "
+        f"is {result.yaw_rate.kinematic_error:.4f} rad/s."
+    )
+
+
+def default_names(result: Identification) -> list[str]:
+    """The vehicle's fields that were neither given nor fitted."""
+    known = {*_GIVEN, *(estimate.name for estimate in result.estimates)}
+    return [name for name in _DECLARED if name not in known]
+
+
+def terminal_text(result: Identification) -> str:
+    lines = [f"{'':<17}{'value':<17}95 % interval"]
+    for estimate in result.estimates:
+        mark = "not determined" if estimate.doubt else ""
+        lines.append(f"{estimate.name:<17}{amount(estimate):<17}{interval(estimate):<24}{mark}")
+    doubts = [f"{e.name}: {advice(e)}" for e in result.estimates if e.doubt]
+    for paragraphs in (doubts, result.notes, [accuracy(result), result.failure]):
+        wrapped = [line for text in paragraphs for line in textwrap.wrap(text, 100)]
+        lines += ["", *wrapped] if wrapped else []
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def vehicle_text(result: Identification, log_name: str) -> str:
+    name = "".join(letter if letter.isprintable() else "?" for letter in log_name)
+    lines = _comment(f"Identified from {name}. {accuracy(result)}")
+    if result.failure:
+        lines += _comment(f"DO NOT DRIVE WITH THIS FILE. {result.failure}")
+    lines += [f"version: {FORMAT_VERSION}", "", "# As given."]
+    lines += [_entry(name, getattr(result.vehicle, name)) for name in _GIVEN]
+
+    lines += ["", "# Fitted, each with its 95 % interval."]
+    for estimate in result.estimates:
+        if estimate.doubt:
+            lines += _comment(f"NOT DETERMINED: {estimate.name}. {advice(estimate)}")
+        lines.append(_entry(estimate.name, estimate.value, interval(estimate)))
+
+    lines += ["", "# Defaults that the log was not asked about: CHECK EACH before driving."]
+    for name in default_names(result):
+        description = _DECLARED[name].description.partition(";")[0].lower()
+        lines.append(_entry(name, round(getattr(result.vehicle, name), 3), description))
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(
+        text, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
+    )
+
+
+def _entry(name: str, value: float, remark: str = "") -> str:
+    number = ".inf" if value == float("inf") else repr(value)
+    return f"{name}: {number}  # {', '.join(filter(None, (_DECLARED[name].unit, remark)))}"
