@@ -101,7 +101,7 @@ class Plant:
         # A car that starts in motion rolls on until its first command acts.
         self._line = DelayLine(Demand(speed=self._state.u))
         self._commanded_at = 0.0
-        self._follows_speed = False
+        self._speed_loop_limit: float | None = None
         self._wheel = 0.0
         self._random = np.random.default_rng(settings.seed)
         position, speed = settings.position_noise, settings.speed_noise
@@ -123,10 +123,12 @@ class Plant:
         """The state as the sensors report it."""
         return self.state + self._random.standard_normal(len(self._noise)) * self._noise
 
-    def command(self, acceleration: float | None, steering: float, speed: float) -> None:
-        """With `acceleration` None, the car follows `speed` with a loop of its own."""
+    def command(
+        self, acceleration: float | None, steering: float, speed: float, limit: float = math.inf
+    ) -> None:
+        """With `acceleration` None, the car's own loop follows `speed` at up to `limit` m/s²."""
         values = finite_array("command", (acceleration or 0.0, steering, speed), Demand._fields)
-        self._follows_speed = acceleration is None
+        self._speed_loop_limit = limit if acceleration is None else None
         self._line.push(self.time + self._car.delay, Demand(*values.tolist()))
         self._commanded_at = self.time
 
@@ -144,8 +146,8 @@ class Plant:
         car, settings, speed = self._car, self._settings, self._state.u
         direction = math.copysign(1.0, speed or demand.speed)
         wanted = demand.acceleration
-        if self._follows_speed:
-            wanted = (demand.speed - speed) / settings.speed_lag
+        if (limit := self._speed_loop_limit) is not None:
+            wanted = min(max((demand.speed - speed) / settings.speed_lag, -limit), limit)
         onward = min(max(direction * wanted, -car.max_braking), car.max_acceleration)
         slope = settings.acceleration_offset
         if demand.speed == 0:  # brake and hold, on a slope too

@@ -11,7 +11,6 @@ from bicycle_mpc.control.planning.limits import Limits
 from bicycle_mpc.models.algebra import ARRAYS, rotate
 
 _FORESIGHT = 60.0  # s
-_STILL = 0.2  # of the crawl speed: slower obstacles get no allowance for timing
 _COMFORT_SHARES = np.array([0.0, 0.3, 0.7])  # of the margin, at each level
 _FRONT_ROOM = np.array([0.0, 0.05, 0.25])  # car lengths
 
@@ -61,6 +60,11 @@ def find_conflicts(path: Samples, discs: Discs, limits: Limits, direction: float
     near = discs.select(obstacle)
     ahead, left = rotate(dx[piece, obstacle], dy[piece, obstacle], -yaw[piece], ARRAYS)
     onward, sideways = rotate(near.vx, near.vy, -yaw[piece], ARRAYS)
+    # Of those, the pairs in which it does not stay well to one side.
+    aside = np.abs(left) + _FORESIGHT * np.minimum(sideways * np.sign(left), 0.0)
+    kept = aside - half_width[piece] - near.radius < 1.5 * limits.margin
+    piece, obstacle, near = piece[kept], obstacle[kept], near.select(kept)
+    ahead, left, onward, sideways = ahead[kept], left[kept], onward[kept], sideways[kept]
     position, velocity = _ALONG * ahead + _ACROSS * left, _ALONG * onward + _ACROSS * sideways
     extent = np.abs(_ALONG) * half_length[piece] + _ACROSS * half_width[piece] + near.radius
     gap = (np.abs(position) - extent).max(axis=0)
@@ -73,7 +77,7 @@ def find_conflicts(path: Samples, discs: Discs, limits: Limits, direction: float
         limits.min_clearance,
         np.where(in_front, np.maximum(gap_now / 2, 0.0), gap_now - limits.min_clearance),
     )
-    moving = squared_speed[obstacle] > (_STILL * limits.crawl_speed) ** 2
+    moving = squared_speed[obstacle] > limits.still_speed**2
     clearance = least + moving * _COMFORT_SHARES[:, None] * (limits.margin - limits.min_clearance)
     front = (moving * _FRONT_ROOM[:, None] * body.half_length)[:, None] * _ALONG
     extent = extent + clearance[:, None] + np.abs(front)

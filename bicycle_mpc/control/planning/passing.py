@@ -3,6 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.obstacle import Discs
@@ -14,6 +17,7 @@ _EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these sha
 _CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yielded to
 _STEEPEST_SWERVE = 0.7  # m sideways per m
 _MOST_CHOICES = 24  # obstacles with room on both sides that one plan weighs
+_FEW = 12  # obstacles: no more than this are weighed one by one
 _BEAM = 8
 _LOYALTY = 2.0  # cost of leaving the near part of the chosen path, against leaving the route
 _LEFT_BIAS = 1e-3  # m: settles a dead-ahead tie
@@ -28,6 +32,7 @@ class Blocks(NamedTuple):
     preferred: Array  # m to keep from that centre
     least: Array  # m; -inf where only the margin is at stake
     lever: Array  # m ahead of the centre of gravity, where the body meets it
+    cluster: np.ndarray  # one label an obstacle: the car cannot pass between two with the same
 
 
 def find_blocks(
@@ -61,8 +66,21 @@ def find_blocks(
         matters &= np.abs(sideways) <= _CROSSING_SLOPE * np.abs(onward) + limits.crawl_speed / 2
     lever = centre + np.clip(nearest, -body.half_length, body.half_length)
     least = np.where(matters, half_chord(limits.min_clearance), -np.inf)
-    blocks = Blocks(matters, leftmost, rightmost, preferred, least, lever)
-    return Blocks(*(field[matters.any(axis=1)] for field in blocks))
+    kept = matters.any(axis=1)
+    fields = (field[kept] for field in (matters, leftmost, rightmost, preferred, least, lever))
+    return Blocks(*fields, _clusters(discs.select(kept), limits))
+
+
+def _clusters(discs: Discs, limits: Limits) -> np.ndarray:
+    """A row of cones is one choice, not hundreds."""
+    if len(discs.x) <= _FEW:
+        return np.arange(len(discs.x))
+    still = np.flatnonzero(np.hypot(discs.vx, discs.vy) <= limits.still_speed)
+    tree = KDTree(np.column_stack([discs.x[still], discs.y[still]]))
+    reach = limits.vehicle.width + 2 * discs.radius.min()
+    first, second = still[tree.query_pairs(reach, output_type="ndarray")].T
+    links = coo_matrix((np.ones(len(first)), (first, second)), shape=(len(discs.x),) * 2)
+    return connected_components(links, directed=False)[1]
 
 
 def choose_sides(
@@ -74,12 +92,21 @@ def choose_sides(
     reach at each station, and `chosen` holds those of the present path.
     """
     ramp = _STEEPEST_SWERVE * spacing * np.arange(blocks.lever.shape[1])
-    floors = _spread(blocks.leftmost + blocks.least, ramp)  # if passed on the left
-    ceilings = -_spread(blocks.least - blocks.rightmost, ramp)
+    order = np.argsort(blocks.cluster, kind="stable")
+    firsts = np.flatnonzero(np.diff(blocks.cluster[order], prepend=-1))
+    floors, ceilings, present = (
+        np.maximum.reduceat(values[order], firsts) if len(order) else values
+        for values in (
+            blocks.leftmost + blocks.least,
+            blocks.least - blocks.rightmost,
+            blocks.within_margin,
+        )
+    )
+    floors, ceilings = _spread(floors, ramp), -_spread(ceilings, ramp)  # if passed left, right
     floor, ceiling = room
     fits_left, fits_right = (floors - ceiling).max(axis=1) <= 0, (floor - ceilings).max(axis=1) <= 0
-    starts = blocks.within_margin.argmax(axis=1)
-    ends = len(ramp) - blocks.within_margin[:, ::-1].argmax(axis=1)
+    starts = present.argmax(axis=1)
+    ends = len(ramp) - present[:, ::-1].argmax(axis=1)
 
     # A beam search, nearest obstacle first. A hypothesis is a tube of offsets and its sides.
     lows, highs = floor[None], ceiling[None]
@@ -107,7 +134,7 @@ def choose_sides(
             cost += _squared_gap(lows[open_], highs[open_], chosen, loyalty)
             open_ = open_[np.argsort(cost, kind="stable")[:_BEAM]]
         lows, highs, sides = lows[open_], highs[open_], grown[open_]
-    return list({way.tobytes(): way for way in sides}.values())
+    return list({way.tobytes(): way[blocks.cluster] for way in sides}.values())
 
 
 def _spread(floors: Array, ramp: Array) -> Array:

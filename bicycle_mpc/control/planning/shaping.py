@@ -13,9 +13,10 @@ from bicycle_mpc.control.planning.limits import Limits
 _SAMPLES_PER_LENGTH = 16  # of the car
 _MOST_SAMPLES = 1_000_000
 _LONGEST_CHORD = 2.0  # car lengths: points further apart are joined by a straight line
-_NOISE_SCALE = 2.0  # samples: wiggles as short as this are noise
-_ROUNDING_SCALE = 0.25  # turning radii, of one pass over a corner
-_ROUNDING_PASSES = 30
+_NOISE_SCALES = (2.0, 4.0, 8.0, 12.0)  # samples
+_CALM = 0.03  # of full lock per car length: a line that steers less than this is not noisy
+_ROUNDING_SCALE = 0.1  # turning radii by which each pass over a corner widens
+_ROUNDING_PASSES = 12
 _LOCK_SHARE = 0.85  # the rest of the steering is for feedback
 
 
@@ -31,25 +32,12 @@ def shape_leg(
     spacing = max(limits.vehicle.length / _SAMPLES_PER_LENGTH, given[-1] / _MOST_SAMPLES)
     along = np.linspace(0.0, given[-1], max(math.ceil(given[-1] / spacing), 4) + 1)
     line = _spline(points - origin, given, spacing, closed, limits)(along)
-    # Smoothing twice and taking the difference back out leaves true bends their radius.
-    once = _smoothed(line, _NOISE_SCALE, closed)
-    line = 2 * once - _smoothed(once, _NOISE_SCALE, closed)
-
-    # Each sample keeps the distance along the user's line and the place that it came from.
-    line, origins = _evenly(line, np.column_stack([along, line]))
-    for _ in range(_ROUNDING_PASSES):
-        spacing = _distances(line)[-1] / (len(line) - 1)
-        heading, curvature = _bearings(line, spacing, closed)
-        sideslip = _sideslip(curvature, spacing, direction, closed, limits)
-        tight = np.abs(sideslip) > _LOCK_SHARE * limits.sideslip
-        if not tight.any():
-            break
-        scale = min(_ROUNDING_SCALE / limits.curvature / spacing, len(line) / 4)
-        near = gaussian_filter1d(tight * 1.0, 3 * scale, mode="wrap" if closed else "nearest")
-        share = np.tanh(20 * near)[:, None]
-        line, origins = _evenly(line + share * (_smoothed(line, scale, closed) - line), origins)
-    spacing = _distances(line)[-1] / (len(line) - 1)
-    heading, curvature = _bearings(line, spacing, closed)
+    line = _denoised(line, closed, limits)
+    # Each sample keeps its distance along the user's line, and the place that it came from.
+    line, origins = _rounded(
+        *_evenly(line, np.column_stack([along, line])), direction, closed, limits
+    )
+    spacing, heading, curvature = _bearings(line, closed)
 
     along, x_before, y_before = origins.T
     x, y = line.T
@@ -104,8 +92,47 @@ def _extended(values: Array, count: int, closed: bool) -> Array:
 
 
 def _smoothed(line: Array, scale: float, closed: bool) -> Array:
-    count = math.ceil(4 * scale) + 1
-    return gaussian_filter1d(_extended(line, count, closed), scale, axis=0)[count:-count]
+    """A Gaussian blur shrinks bends. Adding back what a second blur removes keeps their radius."""
+    count = math.ceil(8 * scale) + 1
+    once = gaussian_filter1d(_extended(line, count, closed), scale, axis=0)
+    return (2 * once - gaussian_filter1d(once, scale, axis=0))[count:-count]
+
+
+def _denoised(line: Array, closed: bool, limits: Limits) -> Array:
+    """Smooth ever more widely for as long as that calms the steering over much of the line."""
+
+    def restlessness(candidate: Array) -> float:
+        spacing, _, curvature = _bearings(candidate, closed)
+        return float(np.percentile(np.abs(np.diff(curvature)), 70)) / spacing
+
+    best = _smoothed(line, _NOISE_SCALES[0], closed)
+    calm = _CALM * limits.curvature / limits.vehicle.length
+    for scale in _NOISE_SCALES[1:]:
+        before = restlessness(best)
+        if before < calm or 4 * scale > len(line):
+            break
+        wider = _smoothed(line, scale, closed)
+        if restlessness(wider) > 0.7 * before:
+            break
+        best = wider
+    return best
+
+
+def _rounded(
+    line: Array, carried: Array, direction: float, closed: bool, limits: Limits
+) -> tuple[Array, Array]:
+    """Smooth the bends that are too tight to steer, and leave the rest alone."""
+    for done in range(_ROUNDING_PASSES):
+        spacing, _, curvature = _bearings(line, closed)
+        sideslip = _sideslip(curvature, spacing, direction, closed, limits)
+        tight = np.abs(sideslip) > _LOCK_SHARE * limits.sideslip
+        if not tight.any():
+            break
+        scale = min(_ROUNDING_SCALE * (done + 2) / limits.curvature / spacing, len(line) / 4)
+        near = gaussian_filter1d(tight * 1.0, 3 * scale, mode="wrap" if closed else "nearest")
+        share = np.tanh(4 * near / near.max() + 20 * near)[:, None]
+        line, carried = _evenly(line + share * (_smoothed(line, scale, closed) - line), carried)
+    return line, carried
 
 
 def _evenly(line: Array, carried: Array) -> tuple[Array, Array]:
@@ -118,10 +145,11 @@ def _evenly(line: Array, carried: Array) -> tuple[Array, Array]:
     return line, carried
 
 
-def _bearings(line: Array, spacing: float, closed: bool) -> tuple[Array, Array]:
+def _bearings(line: Array, closed: bool) -> tuple[float, Array, Array]:
+    """The mean spacing, and each sample's heading and curvature."""
     dx, dy = np.diff(_extended(line, 1, closed), axis=0).T
-    chords = np.unwrap(np.arctan2(dy, dx))
-    return (chords[:-1] + chords[1:]) / 2, np.diff(chords) / spacing
+    spacing, chords = float(np.hypot(dx, dy)[1:-1].mean()), np.unwrap(np.arctan2(dy, dx))
+    return spacing, (chords[:-1] + chords[1:]) / 2, np.diff(chords) / spacing
 
 
 def _sideslip(
