@@ -1,5 +1,7 @@
 """Solves one problem after another: warm start, safety check, and falling back on the last plan."""
 
+from time import perf_counter
+
 import numpy as np
 
 from bicycle_mpc.arrays import Array
@@ -7,7 +9,7 @@ from bicycle_mpc.control.command import Status
 from bicycle_mpc.control.pilot import Attempt
 from bicycle_mpc.control.settings import Settings
 from bicycle_mpc.control.solvers.ipopt import IpoptSolver
-from bicycle_mpc.control.solvers.problem import Plan, Problem, Solver
+from bicycle_mpc.control.solvers.problem import Instance, Plan, Problem, Solver
 from bicycle_mpc.control.solvers.rollout import Rollout
 from bicycle_mpc.control.solvers.sqp import SqpSolver
 
@@ -35,32 +37,40 @@ class Optimiser:
         instance = attempt.instance
         if not np.isfinite(instance.start.sum() + instance.stages.sum() + instance.shared.sum()):
             return None, Status.FAILED
-        guess = np.minimum(np.maximum(self._shifted(time), instance.lower), instance.upper)
+        warm = self._shifted(time)
+        guess = self._feasible(attempt.fresh_guess() if warm is None else warm, instance)
         plan = self._solver.solve(instance, guess, iterations, deadline)
-        if plan is not None and _is_safe(plan, attempt):
-            self._last = time, plan.inputs
+        safe = plan is not None and attempt.is_safe(plan)
+        if warm is not None and not (plan and safe and plan.merit < attempt.poor_merit):
+            fresh = self._feasible(attempt.fresh_guess(), instance)
+            other = self.rollout.evaluate(instance, fresh)
+            if other and (not plan or other.merit < plan.merit) and perf_counter() < deadline:
+                other = self._solver.solve(instance, fresh, iterations, deadline)
+                if other and attempt.is_safe(other):
+                    plan, safe = other, True
+        if plan and safe:
+            self._last, self._restart = (time, plan.inputs), None
             return plan, attempt.status
         if self._last is not None and time - self._last[0] <= _LONGEST_FALLBACK:
             old = self.rollout.evaluate(instance, guess)
-            if old is not None and _is_safe(old, attempt):
+            if old is not None and attempt.is_safe(old):
                 return old, Status.FALLBACK
         # Unsafe, but closer to a solution than the last guess: the next update carries on from it.
         self._last = None
         self._restart = None if plan is None else plan.inputs
         return None, Status.FAILED
 
-    def _shifted(self, time: float) -> Array:
+    def _shifted(self, time: float) -> Array | None:
         """The last plan's inputs as seen from `time`."""
-        problem = self._problem
         if self._last is None:
-            restart, self._restart = self._restart, None
-            return np.zeros((problem.horizon, problem.input_size)) if restart is None else restart
-        planned_at, inputs = self._last
+            return self._restart
+        problem, (planned_at, inputs) = self._problem, self._last
         whole, part = divmod(min((time - planned_at) / self._dt, problem.horizon), 1.0)
         tail = inputs[-1:] * problem.repeats_last_move
         padded = np.concatenate([inputs[int(whole) :], *[tail] * (int(whole) + 1)])
-        return self._spread @ ((1 - part) * padded[:-1] + part * padded[1:])[: problem.moves]
+        return (1 - part) * padded[:-1] + part * padded[1:]
 
-
-def _is_safe(plan: Plan, attempt: Attempt) -> bool:
-    return bool((plan.constraints >= attempt.least_constraints).all())
+    def _feasible(self, inputs: Array, instance: Instance) -> Array:
+        if self._problem.moves < self._problem.horizon:
+            inputs = self._spread @ inputs[: self._problem.moves]
+        return np.minimum(np.maximum(inputs, instance.lower), instance.upper)

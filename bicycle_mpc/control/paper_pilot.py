@@ -94,13 +94,19 @@ class PaperPilot:
             lower=self._lower,
             upper=self._upper,
         )
-        return Attempt(instance, Status.DRIVING, self._least, direction=1.0)
+        return Attempt(instance, Status.DRIVING, self._is_safe, 1.0, self._coasting)
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
         return Control(*plan.inputs[0].tolist())
 
     def steering(self, plan: Plan) -> Array:
         return Control(*plan.inputs.T).steering
+
+    def _coasting(self) -> Array:
+        return np.zeros((len(self._times), len(Control._fields)))
+
+    def _is_safe(self, plan: Plan) -> bool:
+        return bool((plan.constraints >= self._least).all())
 
     def _towards(self, goal: Goal, state: State) -> tuple[Array, Array, float]:
         dx, dy = goal.x - state.x, goal.y - state.y

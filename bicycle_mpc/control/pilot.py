@@ -1,5 +1,7 @@
 """What the controller asks of a problem formulation."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from bicycle_mpc.arrays import Array
@@ -32,8 +34,10 @@ class Attempt(NamedTuple):
 
     instance: Instance
     status: Status  # to report if the solve succeeds
-    least_constraints: Array | float  # a plan whose constraints fall below these is not safe
+    is_safe: Callable[[Plan], bool]
     direction: float  # +1 forward, -1 in reverse
+    fresh_guess: Callable[[], Array]  # inputs to start from, that owe nothing to earlier plans
+    poor_merit: float = math.inf  # a plan worse than this may be a local optimum
 
 
 class Pilot(Protocol):

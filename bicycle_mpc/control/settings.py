@@ -126,6 +126,10 @@ class Settings(Declared):
         unit="m",
         positive=True,
     )
+    leave_corridor: bool = declare(
+        "Drive over open ground to a route that is far off, behind or too tight; false holds",
+        True,
+    )
 
     lateral_weight: float = _weight("Cost of distance from the path", 1.0)
     heading_weight: float = _weight("Cost of heading error", 1.0)

@@ -86,7 +86,7 @@ class Shared(NamedTuple):
 _GROUPS = {
     "obstacles": (OBSTACLE_SLOTS, 1e4),
     "actuators": (4, 1e6),
-    "direction": (1, 1e4),
+    "direction": (1, 1e6),
     "speed limit": (1, 3e2),
     "stop line": (1, 1e3),
     "corridor": (2, 3e2),

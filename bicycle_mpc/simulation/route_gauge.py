@@ -30,7 +30,7 @@ class RouteGauge:
         self._along = np.r_[0.0, np.cumsum(np.abs(self._chords))]
         self._closed, self._reach = route.closed, vehicle.length
         self._place: complex | None = None
-        self._station = 0.0
+        self._station = self._distance = 0.0
         self._moved = self._course = 0j
         self.length = float(self._along[-1])
         self.progress = 0.0  # m along the route; on a loop, since the first call
@@ -41,7 +41,8 @@ class RouteGauge:
         if self._place is None:
             indices = np.arange(count)
         else:
-            reach = self._reach + 2 * abs(place - self._place)
+            # A car that cuts a sharp corner skips route in proportion to how far it is off.
+            reach = self._reach + 2 * abs(place - self._place) + 8 * self._distance
             laps, ends = np.divmod([self._station - reach, self._station + reach], self.length)
             first, last = np.searchsorted(self._along, ends, "right") - 1 + count * laps.astype(int)
             indices = np.arange(first, last + 1)
@@ -69,4 +70,5 @@ class RouteGauge:
             self.progress += (station - self._station + half) % self.length - half
         self._place, self._station = place, station
         nearest = int(np.argmin(distance))
+        self._distance = min(float(distance[nearest]), self._reach)
         return float(np.copysign(distance[nearest], relative[nearest].imag))

@@ -24,6 +24,7 @@ class Limits:
         friction = 1.0 if math.isinf(vehicle.friction) else vehicle.friction
         self.grip = settings.friction_share * friction * GRAVITY  # m/s²
         self.lateral_acceleration = min(settings.max_lateral_acceleration, self.grip)
+        self.leave_corridor = settings.leave_corridor
         self.rest_speed = _REST_SPEED
         self.crawl_speed = 0.25 * math.sqrt(vehicle.length)  # m/s, Froude-scaled: 0.5 for a car
         self.still_speed = self.crawl_speed / 5  # an obstacle slower than this stands

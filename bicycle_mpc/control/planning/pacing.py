@@ -19,6 +19,7 @@ _TIME_GAPS = np.array([0.0, 0.25, 0.6])  # s, for each level of conflict
 _RESUME_FACTOR = 1.3  # a car that is yielding wants wider time gaps to go, so it does not dither
 CONTACT_COST = 1e6  # costs are in car lengths of progress
 _LEVEL_COSTS = np.array([CONTACT_COST, 3e3, 3e2])
+_MISS_COST, _FAIR_MISS = 1e2, 0.15  # per car width beside the end, and the widths that are free
 _IMPACT_COST = 1e4  # per m/s
 _HARD_BRAKING_TIME = 1.5  # s of progress worth giving up to avoid full braking
 _NARROW_SHARE = 0.5  # of the margin: a smaller gap slows the car
@@ -71,7 +72,11 @@ def plan_pace(
             np.minimum(limit, bend_speed(path.curvature, swing, limits)), distance, limits.braking
         )
     to_end = float(distance[-1] + end - stations[-1])
-    free = Pace(stations, distance, limit, to_end, limits.braking, np.empty(0, int), 0.0)
+    miss = 0.0
+    if detour is not None and end <= grid[-1]:
+        miss = abs(float(np.interp(end, detour.stations, detour.offset))) / car.width
+    cost = _MISS_COST * max(min(miss, 1.0) - _FAIR_MISS, 0.0)
+    free = Pace(stations, distance, limit, to_end, limits.braking, np.empty(0, int), cost)
     if len(discs.x) == 0:
         return free
     conflicts = find_conflicts(path, discs, limits, leg.direction)
@@ -184,7 +189,7 @@ def _best_stop(
     if stays.any():
         wall = free.distance[conflicts.piece[stays].min()]
         lost += 3 * np.maximum(reached - wall + STAND_OFF * car.length, 0.0)
-    cost += lost / car.length
+    cost += lost / car.length + free.cost
     best = int(cost.argmin())
     if best == len(stops) - 1:
         return free._replace(cost=float(cost[best]))
@@ -198,10 +203,10 @@ def _best_stop(
 
 
 def timetable(
-    pace: Pace, speed: float, dt: float, steps: int, limits: Limits
+    pace: Pace, motion: Motion, dt: float, steps: int, limits: Limits
 ) -> tuple[Array, Array]:
     """The distance and the speed after each of `steps` steps."""
-    car = limits.vehicle
+    car, speed, drive = limits.vehicle, motion.speed, max(motion.acceleration, 0.0)
     distances, speeds = pace.distance.tolist(), (pace.limit**2).tolist()
     braking = pace.braking
     if speed**2 > 2 * braking * pace.stop:
@@ -215,9 +220,8 @@ def timetable(
             (ahead - distances[index]) / (distances[index + 1] - distances[index] + 1e-9), 1.0
         )
         limit = math.sqrt(max(speeds[index] + share * (speeds[index + 1] - speeds[index]), 0.0))
-        wanted = min(
-            speed + car.max_acceleration * dt, max(limit, speed - limits.catch_up_braking * dt)
-        )
+        drive = min(drive + limits.jerk * dt, car.max_acceleration)
+        wanted = min(speed + drive * dt, max(limit, speed - limits.catch_up_braking * dt))
         # The highest speed at the end of this step from which the stop can still be made.
         room = max(pace.stop - covered - speed * dt / 2, 0.0)
         stoppable = math.sqrt((braking * dt / 2) ** 2 + 2 * braking * room) - braking * dt / 2

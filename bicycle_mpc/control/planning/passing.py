@@ -16,6 +16,7 @@ from bicycle_mpc.models.algebra import ARRAYS, rotate
 _EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these shares of plan, ± s
 _CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yielded to
 _STEEPEST_SWERVE = 0.7  # m sideways per m
+_LAST_STRETCH = 2.0  # car lengths
 _MOST_CHOICES = 24  # obstacles with room on both sides that one plan weighs
 _FEW = 12  # obstacles: no more than this are weighed one by one
 _BEAM = 8
@@ -36,7 +37,13 @@ class Blocks(NamedTuple):
 
 
 def find_blocks(
-    line: Samples, times: Array, discs: Discs, limits: Limits, direction: float, crossing: bool
+    line: Samples,
+    times: Array,
+    to_end: Array,
+    discs: Discs,
+    limits: Limits,
+    direction: float,
+    crossing: bool,
 ) -> Blocks:
     """Each obstacle where it will be when the car reaches each station of `line`.
 
@@ -64,11 +71,16 @@ def find_blocks(
     )
     if not crossing:
         matters &= np.abs(sideways) <= _CROSSING_SLOPE * np.abs(onward) + limits.crawl_speed / 2
+    matters &= to_end >= 0
+    # What will still be on its way where the leg ends is followed, not overtaken.
+    last_stretch = to_end < _LAST_STRETCH * limits.vehicle.length
+    leaves = (onward > limits.crawl_speed) & matters & last_stretch
+    matters &= ~leaves.any(axis=1, keepdims=True)
     lever = centre + np.clip(nearest, -body.half_length, body.half_length)
     least = np.where(matters, half_chord(limits.min_clearance), -np.inf)
     kept = matters.any(axis=1)
-    fields = (field[kept] for field in (matters, leftmost, rightmost, preferred, least, lever))
-    return Blocks(*fields, _clusters(discs.select(kept), limits))
+    fields = [field[kept] for field in (matters, leftmost, rightmost, preferred, least, lever)]
+    return Blocks._make([*fields, _clusters(discs.select(kept), limits)])
 
 
 def _clusters(discs: Discs, limits: Limits) -> np.ndarray:

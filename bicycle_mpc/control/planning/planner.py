@@ -38,7 +38,8 @@ class Planner:
         self.stray = 0.0  # m between the car and its path
         self._leg: Leg | None = None
         self._planned_at = -math.inf
-        self._obstacle_count = 0
+        self._obstacle_count, self._time = 0, 0.0
+        self._car_on_leg = (0.0, 0.0, 0.0)  # station, offset and heading error
 
     def plan(
         self, time: float, navigator: Navigator, motion: Motion, sideslip: float, discs: Discs
@@ -47,7 +48,9 @@ class Planner:
         leg = navigator.leg
         grid = self._grid(leg, motion)
         if leg is not self._leg:
-            self._carry_over(leg)
+            self._carry_over(navigator, motion.speed * (time - self._time))
+        self._time = time
+        self._car_on_leg = navigator.station, navigator.offset, navigator.heading_error
         if self._has_strayed(navigator):
             self._start_from_car(navigator, grid, motion, sideslip)
         due = (
@@ -69,9 +72,21 @@ class Planner:
         spacing = finest * 2 ** (level / 2)
         return spacing * (math.floor(motion.station / spacing) + self._steps)
 
-    def _carry_over(self, leg: Leg) -> None:
-        """Express the path in a new leg's stations, so that a replanned route keeps its swerve."""
-        self._leg, self._planned_at, self.detour = leg, -math.inf, None
+    def _carry_over(self, navigator: Navigator, driven: float) -> None:
+        """A new leg that lies where the old one did keeps the swerve: planners resend routes."""
+        station, offset, heading_error = self._car_on_leg
+        same_line = (
+            self._leg is not None
+            and self._leg.direction == navigator.leg.direction
+            and abs(navigator.offset - offset) < _STRAY_OFFSET * self.limits.vehicle.width
+            and abs(navigator.heading_error - heading_error) < _STRAY_YAW / 2
+        )
+        if self.detour is not None and same_line:
+            moved = self.detour.stations + (navigator.station - station - driven)
+            self.detour = self.detour._replace(stations=moved)
+        else:
+            self.detour = None
+        self._leg, self._planned_at = navigator.leg, -math.inf
 
     def _has_strayed(self, navigator: Navigator) -> bool:
         offset, yaw = navigator.offset, navigator.heading_error
@@ -105,8 +120,9 @@ class Planner:
         times = arrival_times(distance, line.speed, motion.speed, limits)
         swerve, best = None, None
         for crossing in (False, True):
-            blocks = find_blocks(line, times, discs, limits, leg.direction, crossing)
-            blocks.within_margin[:, grid > leg.end] = False
+            blocks = find_blocks(
+                line, times, leg.end - grid, discs, limits, leg.direction, crossing
+            )
             if len(blocks.lever) or self.detour is not None:
                 swerve = swerve or Swerve(self._qp, leg, line, present, motion.speed, limits)
                 ways = choose_sides(blocks, grid[1] - grid[0], swerve.room(), present.offset)

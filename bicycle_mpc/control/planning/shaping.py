@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, label, maximum_position
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.planning.leg import Leg, Samples
@@ -17,6 +17,9 @@ _NOISE_SCALES = (2.0, 4.0, 8.0, 12.0)  # samples
 _CALM = 0.03  # of full lock per car length: a line that steers less than this is not noisy
 _ROUNDING_SCALE = 0.1  # turning radii by which each pass over a corner widens
 _ROUNDING_PASSES = 12
+_DEEPEST_CUT = 0.9  # turning radii by which rounding may move the line
+_MOST_SKIPPED = 3.0  # m of the user's line for each m of the rounded one
+_KINK = 1.45  # of full lock: up to this, the car runs wide for a moment and recovers
 _LOCK_SHARE = 0.85  # the rest of the steering is for feedback
 
 
@@ -27,6 +30,13 @@ def shape_leg(
 
     Neighbouring points must differ. A closed leg's last point repeats its first.
     """
+    return shape_with_kinks(points, attributes, direction, closed, limits)[0]
+
+
+def shape_with_kinks(
+    points: Array, attributes: Array, direction: float, closed: bool, limits: Limits
+) -> tuple[Leg, list[int]]:
+    """Also gives the inner points at which the line turns too tightly to be rounded."""
     origin = points[0]
     given = _distances(points)
     spacing = max(limits.vehicle.length / _SAMPLES_PER_LENGTH, given[-1] / _MOST_SAMPLES)
@@ -57,7 +67,14 @@ def shape_leg(
         speed_limit=speed_limit,
         speed=speed_limit,
     )
-    return Leg(samples, spacing, direction, closed).replanned(limits)
+    moved = np.hypot(x - x_before, y - y_before)
+    skipped = np.gradient(along) - spacing
+    cut = (moved > _DEEPEST_CUT / limits.curvature) | (skipped > _MOST_SKIPPED * spacing)
+    spoilt, count = label(cut | (np.abs(samples.sideslip) > _KINK * limits.sideslip))
+    peaks = np.ravel(maximum_position(moved + skipped, spoilt, range(1, count + 1))).astype(int)
+    nearest = np.round(np.interp(along[peaks], given, np.arange(len(given)))).astype(int)
+    kinks = sorted(set(nearest.tolist()) - {0, len(given) - 1})
+    return Leg(samples, spacing, direction, closed).replanned(limits), kinks
 
 
 def _distances(points: Array) -> Array:

@@ -8,17 +8,18 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.planning.leg import Leg
 from bicycle_mpc.control.planning.limits import Limits
-from bicycle_mpc.control.planning.shaping import shape_leg
+from bicycle_mpc.control.planning.shaping import shape_with_kinks
 from bicycle_mpc.control.route import Route
 
 _SAME_PLACE = 1e-7  # m
 _DEFAULT_HALF_WIDTH = 0.97  # car widths: a 3.5 m lane for a 1.8 m car
+_MOST_SPLITS = 4  # of a leg, then of its parts
 _DOUBLING_BACK = math.radians(160)
 _SHORTEST_DOUBLING = 0.25  # car lengths: a shorter step back is noise in a recorded route
 
 
 def split_route(route: Route, limits: Limits) -> list[Leg]:
-    """Legs end where the direction changes, the line doubles back, or the speed limit is zero.
+    """Legs end where the direction changes, the line turns too tightly, or the limit is zero.
 
     The route ends before two zero limits in a row. There are no legs if it starts with only those.
     """
@@ -46,8 +47,24 @@ def split_route(route: Route, limits: Limits) -> list[Leg]:
             if limit[end] <= 0:
                 limit[end] = abs(limit[inner]) or abs(limit[end])
         attributes = np.column_stack([widths[part], limit])
-        legs.append(shape_leg(points[part], attributes, direction, closed, limits))
+        legs += _steerable_legs(points[part], attributes, direction, closed, limits)
     return legs
+
+
+def _steerable_legs(
+    points: Array, attributes: Array, direction: float, closed: bool, limits: Limits, depth: int = 0
+) -> list[Leg]:
+    whole, kinks = shape_with_kinks(points, attributes, direction, closed, limits)
+    if not kinks or depth == _MOST_SPLITS:
+        return [whole]
+    parts = [slice(first, last + 1) for first, last in pairwise([0, *kinks, len(points) - 1])]
+    return [
+        leg
+        for part in parts
+        for leg in _steerable_legs(
+            points[part], attributes[part], direction, False, limits, depth + 1
+        )
+    ]
 
 
 def _distinct_points(route: Route, limits: Limits) -> tuple[Array, Array, Array]:

@@ -99,7 +99,9 @@ class Swerve:
     def room(self) -> tuple[Array, Array]:
         """The offsets at each station that the corridor, the steering and the leg's end allow."""
         right, left = self._corridor()
-        offset = self._basis.offset[:, :KNOTS]
+        # Turning moves the nose aside well before the centre of gravity.
+        nose = self._limits.body.half_length * (self._direction > 0)
+        offset = (self._basis.offset + nose * self._basis.yaw)[:, :KNOTS]
         floor = np.maximum(right, self._offset + offset @ self._lower[:KNOTS])
         ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
         if self._at_end.any():
@@ -114,11 +116,7 @@ class Swerve:
 
     def around(self, blocks: Blocks, sides: Array) -> Detour | None:
         basis, line, body = self._basis, self._line, self._limits.body
-        obstacle, station = np.nonzero(blocks.within_margin & (sides != 0)[:, None])
-        side, lever = sides[obstacle], blocks.lever[obstacle, station]
-        centre = np.where(
-            side > 0, blocks.leftmost[obstacle, station], blocks.rightmost[obstacle, station]
-        )
+        station, side, lever, edge = _binding(blocks, sides, body.half_length)
         rows = side[:, None] * (basis.offset[station] + lever[:, None] * basis.yaw[station])
         stretch = station * _STRETCHES // len(line.x)
         rows[np.arange(len(rows)), KNOTS + stretch] = self._slack_size[stretch]
@@ -126,7 +124,7 @@ class Swerve:
         all_rows = [rows, basis.slope[::3], -basis.slope[::3]]
         steepest = max(_STEEPEST, 1.3 * abs(self._slope[0]))
         margins = [
-            side * (met - centre) - blocks.preferred[obstacle, station],
+            side * met - edge,
             steepest + self._slope[::3],
             steepest - self._slope[::3],
         ]
@@ -171,6 +169,21 @@ class Swerve:
         angle = np.arctan2(slope, np.maximum(1 - self._line.curvature * offset, 0.2))
         yaw = basis.lag @ angle + basis.yaw_memory * self._present.yaw[0]
         return Detour(self._present.stations, offset, slope, basis.bend @ answer, yaw)
+
+
+def _binding(blocks: Blocks, sides: Array, half_length: float) -> tuple[Array, Array, Array, Array]:
+    """The station, side, lever and edge of what juts out most by the nose, middle and tail."""
+    obstacle, station = np.nonzero(blocks.within_margin & (sides != 0)[:, None])
+    side, lever = sides[obstacle], blocks.lever[obstacle, station]
+    centre = np.where(
+        side > 0, blocks.leftmost[obstacle, station], blocks.rightmost[obstacle, station]
+    )
+    edge = side * centre + blocks.preferred[obstacle, station]
+    part = np.round(np.clip(lever / half_length, -1, 1))
+    order = np.argsort(-edge, kind="stable")
+    _, first = np.unique((6 * station + 3 * (side > 0) + part)[order], return_index=True)
+    kept = order[first]
+    return station[kept], side[kept], lever[kept], edge[kept]
 
 
 def swerve_qp() -> DenseQp:

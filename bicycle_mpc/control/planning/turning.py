@@ -12,6 +12,15 @@ from bicycle_mpc.arrays import Array
 _NO_TURN = 1e-6  # rad: rounding must not make a full circle of this
 
 
+class Trip(NamedTuple):
+    start: complex
+    heading: float
+    end: complex
+    end_heading: float | None  # None: any
+    radius: float  # m, of the sharpest turn
+    lead: float = 0.0  # m to go straight first
+
+
 class Way(NamedTuple):
     start: complex
     heading: float
@@ -21,23 +30,26 @@ class Way(NamedTuple):
     def length(self) -> float:
         return sum(length for _, length in self.pieces)
 
+    def at(self, along: Array) -> tuple[Array, Array]:
+        """The places and headings at distances from the start."""
+        curvature, length = np.array(self.pieces).T
+        headings = self.heading + np.cumsum(curvature * length) - curvature * length
+        chords = _chords(headings, curvature, length)
+        starts, distances = self.start + np.cumsum(chords) - chords, np.cumsum(length) - length
+        piece = np.maximum(np.searchsorted(distances, along, "right") - 1, 0)
+        driven = np.maximum(along - distances[piece], 0.0)
+        places = starts[piece] + _chords(headings[piece], curvature[piece], driven)
+        return places, headings[piece] + curvature[piece] * driven
+
     def points(self, spacing: float) -> Array:
         """About `spacing` apart, both ends included."""
-        along = np.linspace(0.0, self.length, math.ceil(self.length / spacing) + 1)
-        places = np.full(len(along), self.start)
-        heading = self.heading
-        for curvature, length in self.pieces:
-            driven = np.clip(along, 0.0, length)
-            turn = curvature * driven
-            places += driven * np.sinc(turn / math.tau) * np.exp(1j * (heading + turn / 2))
-            along, heading = along - length, heading + curvature * length
+        places, _ = self.at(np.linspace(0.0, self.length, math.ceil(self.length / spacing) + 1))
         return np.column_stack([places.real, places.imag])
 
 
-def way_to(
-    start: complex, heading: float, end: complex, end_heading: float | None, radius: float
-) -> Way:
-    """With `end_heading` None, the way may arrive at any heading."""
+def shortest_way(trip: Trip) -> Way:
+    start, heading, end, end_heading, radius, lead = trip
+    start += cmath.rect(lead, heading)
     ways = []
     for first, last in product((1, -1), (0,) if end_heading is None else (1, -1)):
         start_centre = start + first * radius * 1j * cmath.exp(1j * heading)
@@ -48,12 +60,18 @@ def way_to(
         straight = math.sqrt(max(abs(between) ** 2 - crossing**2, 0.0))
         course = cmath.phase(between) + math.atan2(crossing, straight)
         pieces = (
+            (0.0, lead),
             (first / radius, radius * _turn(first * (course - heading))),
             (0.0, straight),
-            (last / radius, radius * _turn(last * ((end_heading or 0.0) - course))),
+            (last / radius, radius * _turn(last * ((end_heading or 0.0) - course)) * abs(last)),
         )
-        ways.append(Way(start, heading, pieces))
+        ways.append(Way(trip.start, heading, pieces))
     return min(ways, key=lambda way: way.length)
+
+
+def _chords(heading: Array, curvature: Array, length: Array) -> Array:
+    turn = curvature * length
+    return length * np.sinc(turn / math.tau) * np.exp(1j * (heading + turn / 2))
 
 
 def _turn(angle: float) -> float:
