@@ -24,6 +24,7 @@ _LEAST_DRIVING = 6.0  # s
 _CLEARLY_BETTER = 0.8  # share of the kinematic model's error
 _LINEAR_FRICTION = 3.0  # no tyre grips like this: the log shows no saturation at all
 _SHOWN_GRIP = 0.5  # share of the friction that the log must use to determine it
+_MUCH_FASTER = 1.5
 
 _CORNERS = "drive steady corners both ways at two or more speeds, above 2 m/s² sideways"
 _STEPS = "make quick steering steps or a 0.5 to 2 Hz slalom"
@@ -164,7 +165,11 @@ def _check_steering(log: Log, chassis: Chassis) -> None:
 def _estimate(name: str, found: Fit, chassis: Chassis, sideways: float) -> Estimate:
     best, prior = getattr(found.best, name), getattr(PRIORS, name)
     margin = 2 * found.error(**{name: 1.0})
-    ends = (max(best - margin, prior.low), best, min(best + margin, prior.high))
+    ceiling = prior.high
+    if name in ("delay", "steering_lag"):  # hard to tell apart, but neither exceeds their sum
+        ceiling = min(ceiling, sum(_response_time(found)))
+        margin = min(margin, max(best, ceiling - best))
+    ends = (max(best - margin, prior.low), best, min(best + margin, ceiling))
     low, value, high = sorted(
         float(chassis.physical(found.best._replace(**{name: end}))[name]) for end in ends
     )
@@ -189,6 +194,11 @@ def _estimate(name: str, found: Fit, chassis: Chassis, sideways: float) -> Estim
     return Estimate(name, value, low, high, doubt, manoeuvre)
 
 
+def _response_time(found: Fit) -> tuple[float, float]:
+    """Delay plus lag, and the half-width of its 95 % interval."""
+    return found.best.delay + found.best.steering_lag, 2 * found.error(delay=1, steering_lag=1)
+
+
 def _compare(log: Log, chassis: Chassis, unknowns: Unknowns, spans: Array) -> list[Comparison]:
     predictor = Predictor(log, chassis, stretch_starts(spans, HORIZON, HORIZON), HORIZON)
     predictions = predictor.predict(np.array([unknowns]))
@@ -207,6 +217,12 @@ def _notes(log: Log, chassis: Chassis, found: Fit, spans: Array, test: Compariso
     notes = []
     if len(spans) > 1:
         notes.append(f"Gaps in the log, across which nothing is predicted: {len(spans) - 1}.")
+    speeds, fitted = np.abs(log.speed.values), log.speed.time < test.time[0]
+    if speeds.max() > _MUCH_FASTER * speeds[fitted].max():
+        notes.append(
+            f"The fitted part reaches {speeds[fitted].max():.1f} m/s and the rest "
+            f"{speeds.max():.1f} m/s. Tyres show more at speed: try a larger --fit-share."
+        )
     if test.kinematic_error < 0.005 * np.std(test.measured):
         notes.append(
             "The yaw rate equals the kinematic model's. If the odometry computes it from the "
@@ -237,8 +253,8 @@ def _combinations(found: Fit) -> str:
         math.exp(-value) / GRAVITY for value in (best.front_stiffness, best.rear_stiffness)
     )
     margin = 2 * found.error(front_stiffness=-front, rear_stiffness=rear)
+    response, response_margin = _response_time(found)
     return (
         f"The understeer gradient is {front - rear:.5f} ± {margin:.5f} rad per m/s². Delay and lag "
-        f"add up to {best.delay + best.steering_lag:.3f} ± "
-        f"{2 * found.error(delay=1, steering_lag=1):.3f} s."
+        f"add up to {response:.3f} ± {response_margin:.3f} s."
     )

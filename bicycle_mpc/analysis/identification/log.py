@@ -180,6 +180,8 @@ def _without_noise(steering: Series) -> Series:
     cutoff = 1.5 * max(frequency[power > 4 * noise**2].max(initial=0), frequency[1])
     if cutoff > 0.8:  # of the Nyquist frequency
         return steering
-    low_pass = signal.butter(4, cutoff, output="sos")
-    padding = min(len(values) - 1, round(6 / cutoff))
+    low_pass = signal.butter(
+        8, cutoff, output="sos"
+    )  # steep, so that it takes nothing from the signal
+    padding = min(len(values) - 1, round(12 / cutoff))
     return Series(time, signal.sosfiltfilt(low_pass, values, padtype="even", padlen=padding))

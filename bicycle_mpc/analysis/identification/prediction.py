@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import interpolate, signal
 
 from bicycle_mpc.analysis.identification.log import Log, Series
 from bicycle_mpc.analysis.identification.unknowns import Chassis, Unknowns
@@ -143,16 +143,16 @@ class _Integrals:
 
     def __init__(self, steering: Series) -> None:
         self._time, self._values = steering
-        steps, changes = np.diff(self._time), np.diff(self._values)
-        self._slopes = np.append(changes / steps, 0)
-        self._held = np.append(0, np.cumsum(self._values[:-1] * steps))
-        self._ramps = np.append(0, np.cumsum(changes * steps / 2))
+        self._held = np.append(0, np.cumsum(self._values[:-1] * np.diff(self._time)))
+        # Straight lines between sparse samples would shave the peaks, which reads as less inertia.
+        self._smooth = interpolate.Akima1DInterpolator(*steering).antiderivative()
 
     def at(self, time: Array, hold: float) -> Array:
         last = np.maximum(np.searchsorted(self._time, time) - 1, 0)
-        since = time - self._time[last]
-        ramps = self._ramps[last] + self._slopes[last] * np.maximum(since, 0) ** 2 / 2
-        return self._held[last] + self._values[last] * since + (1 - hold) * ramps
+        held = self._held[last] + self._values[last] * (time - self._time[last])
+        inside = np.clip(time, self._time[0], self._time[-1])
+        smooth = self._smooth(inside) + self._values[last] * (time - inside)
+        return hold * held + (1 - hold) * smooth
 
 
 def _at(samples: Samples, predicted: Array) -> Array:

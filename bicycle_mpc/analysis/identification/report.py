@@ -17,12 +17,15 @@ _MEASURED, _FITTED, _KINEMATIC = "#222222", "#0072b2", "#e69f00"
 
 def report_html(result: Identification, log_name: str) -> str:
     doubtful = [estimate.name for estimate in result.estimates if estimate.doubt]
-    outcome = f"Not determined: {', '.join(doubtful)}." if doubtful else "All values determined."
+    if result.failure or not doubtful:
+        banner = page.verdict(result.failure or "All values are determined.", not result.failure)
+    else:
+        banner = page.caution(f"Fitted, but the log does not determine {', '.join(doubtful)}.")
     rows = [
         (
             e.name,
-            summary.amount(e),
-            summary.interval(e),
+            page.unbroken(summary.amount(e)),
+            page.unbroken(summary.interval(e)),
             f"No. {summary.advice(e)}" if e.doubt else "Yes",
         )
         for e in result.estimates
@@ -30,11 +33,11 @@ def report_html(result: Identification, log_name: str) -> str:
     test = result.yaw_rate
     return page.page(
         f"Vehicle identified from {log_name}",
-        page.verdict(result.failure or f"The vehicle is fitted. {outcome}", not result.failure),
+        banner,
         page.key_figures(
             {
-                "Yaw-rate error, fitted": f"{test.error:.4f} rad/s",
-                "Yaw-rate error, kinematic": f"{test.kinematic_error:.4f} rad/s",
+                "Yaw-rate error in test": f"{test.error:.4f} rad/s",
+                "Kinematic model's": f"{test.kinematic_error:.4f} rad/s",
                 "Fitted on": f"{result.split:.0f} s",
                 "Tested on": f"{test.time[-1] - result.split:.0f} s",
             }

@@ -68,6 +68,16 @@ def verdict(text: str, passed: bool) -> Html:
     return element("p", text, class_=f"verdict {'passed' if passed else 'failed'}")
 
 
+def caution(text: str) -> Html:
+    """An amber banner."""
+    return element("p", text, class_="verdict caution")
+
+
+def unbroken(text: str) -> Html:
+    """Text that stays on one line, such as a value and its unit."""
+    return element("span", text, class_="unbroken")
+
+
 def key_figures(values: Mapping[str, object]) -> Html:
     """A row of tiles, each a value under its label."""
     tiles = (

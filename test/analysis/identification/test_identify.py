@@ -45,6 +45,11 @@ def test_a_small_car(identify, save, drive):
     assert_found(identify(save(drive(SMALL, speed=5, amplitude=0.15, duration=30)), SMALL), SMALL)
 
 
+def test_ten_samples_a_second_are_enough(identify, save, drive):
+    car = replace(CAR, delay=0, steering_lag=0)
+    assert_found(identify(save(drive(car, duration=90, rate=10)), car), car)
+
+
 def test_uneven_samples_gaps_glitches_and_noisy_steering(identify, save, log):
     random, time = np.random.default_rng(1), log["time"]
     rough = dict(log, steering=log["steering"] + random.normal(0, 0.001, len(time)))
