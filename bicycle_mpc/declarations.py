@@ -8,6 +8,7 @@ import dataclasses
 import difflib
 import math
 import numbers
+import re
 import reprlib
 import types
 import typing
@@ -18,6 +19,8 @@ from typing import Any, TypeVar
 from bicycle_mpc.errors import InputError, located
 
 Record = TypeVar("Record")
+
+_NUMBER_AS_TEXT = re.compile(r"[+-]?\d[\d.,]*(e[+-]?\d+)?")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Declaration:
         with located(self.name):
             if self.kind is Any or (value is None and self.optional):
                 return value
+            if value is None:
+                raise InputError("has no value")
             if self.kind in (float, int):
                 return self._number(value)
             if typing.get_origin(self.kind) is tuple:
@@ -55,7 +60,7 @@ class Declaration:
 
     def _number(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputError(f"must be a number, not {reprlib.repr(value)}")
+            raise InputError(f"must be a number, not {reprlib.repr(value)}{self._advice(value)}")
         try:
             number = float(value)
         except OverflowError:
@@ -71,6 +76,17 @@ class Declaration:
         if number > self.maximum:
             raise self._out_of_range("at most", self.maximum, number)
         return self.kind(value)
+
+    def _advice(self, value: Any) -> str:
+        """How to write a number that came as text."""
+        match = _NUMBER_AS_TEXT.match(value) if isinstance(value, str) else None
+        if not match:
+            return ""
+        if "," in match[0]:
+            return "; use a decimal point and no thousands separator"
+        if match[0] == value:
+            return "; remove the quotation marks"
+        return "; write the number alone" + (f", in {self.unit}" if self.unit else "")
 
     def _out_of_range(self, relation: str, bound: float, number: float) -> InputError:
         message = f"must be {relation} {bound:g} {self.unit}".rstrip() + f", not {number:g}"

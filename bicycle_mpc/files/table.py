@@ -22,8 +22,11 @@ MAX_LINE_LENGTH = 100_000
 MAX_TITLE_LINES = 200
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # on a tie, the first wins
-# A spreadsheet's error value, such as #DIV/0!, starts a row and not a comment.
-_COMMENT = re.compile(r'\s*("?)(#+(?!#|N/A|[A-Z/0]+[!?])|%+|//|```)\s*')
+_COMMENT = re.compile(r'\s*("?)(#+|%+|//|```)\s*')
+# A spreadsheet's error value, in any language, starts a row and not a comment: #DIV/0!, #NV, ####.
+_ERROR_ROW = re.compile(
+    r'\s*"?#((?:[^\sa-z,;|]{2,20}[!?]|[^\Wa-z\d]/\w|NV)(?![^"\s,;|])|#{2,}"?[,;|\t][ "]*[-+.\d#])'
+)
 _SUMMARY = re.compile(r'[\s,;|"]*(grand total|totals?|sum|mean|average):?"?\s*[,;|\t]', re.I)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')  # keeps "x (m)" whole
 _BLANK = ' \t\n,;|"\xa0\x1a\0-=:'  # what empty rows and rulers are made of
@@ -101,7 +104,7 @@ def _lines(file: TextIO) -> Iterator[_Line]:
         if len(text) > MAX_LINE_LENGTH:
             raise InputError(f"line {number}: is longer than {MAX_LINE_LENGTH} characters")
         text = text.lstrip("\ufeff").rstrip("\n\x1a\0")
-        comment = _COMMENT.match(text)
+        comment = None if _ERROR_ROW.match(text) else _COMMENT.match(text)
         if comment:
             text = comment[1] + text[comment.end() :]
         if text.strip(_BLANK):

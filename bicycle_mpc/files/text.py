@@ -21,6 +21,7 @@ _SIGNATURES = {
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
     b"{\\rtf": "is rich text; save it as plain text",
 }
+_LEGACY_BYTES = "bicycle_mpc.legacy"  # what is not UTF-8 is read as Windows-1252
 _SAMPLE_BYTES = 4096
 _BLOCK_BYTES = 1 << 20
 
@@ -28,7 +29,16 @@ _BLOCK_BYTES = 1 << 20
 def open_text(path: Path, max_bytes: int) -> io.TextIOWrapper:
     """The file's text, with every kind of line end as "\\n". Callers name the file in errors."""
     content = _read(path, max_bytes)
-    return io.TextIOWrapper(io.BytesIO(content), _encoding(content), errors="replace")
+    return io.TextIOWrapper(io.BytesIO(content), _encoding(content), errors=_LEGACY_BYTES)
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    """Keys, column names and numbers are ASCII, which the legacy code pages agree on."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_LEGACY_BYTES, _as_legacy)
 
 
 def _read(path: Path, max_bytes: int) -> bytes:
@@ -63,10 +73,4 @@ def _encoding(content: bytes) -> str:
         if max(even, odd) < len(sample) / 4 or min(even, odd) > len(sample) / 40:
             raise InputError("is not a text file")
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        if not content.isascii():
-            content.decode()
-    except UnicodeDecodeError:
-        # Keys, column names and numbers are ASCII, which the legacy code pages agree on.
-        return "cp1252"
     return "utf-8"

@@ -66,6 +66,8 @@ def _syntax_message(error: yaml.YAMLError, text: str) -> str:
         message += f" ({error.context} from line {error.context_mark.line + 1})"
     if any(re.match(r" *\t", line) for line in text.split("\n")[index : index + 1]):
         message += "; indent with spaces, not tabs"
+    if text.lstrip().startswith("```"):
+        message += "; remove the ``` lines"
     return message
 
 

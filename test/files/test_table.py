@@ -44,6 +44,7 @@ def read(tmp_path):
         "\n,\nx,y,\n\n0,-1.5,\n,,\n1234.5,2,\n\n",
         "My track,\nExported,2024,5\n\n" + CLEAN,
         "# x and y of the track\n# x_m, y_m\n# by hand\n0,-1.5\n# pit\n1234.5,2\n",
+        "####,,\n#X,Y\n0,-1.5\n#7,7\n#why?\n1234.5,2\n",
         "# x y\n0,-1.5\n1234.5,2\n",
         "0,-1.5\n1234.5,2\n",
         "Lap 1\n0;-1,5\n1234,5;2\n",
@@ -84,6 +85,11 @@ def test_times_may_be_clock_readings(read, times):
         ("x\ty\n1,234\t5\n2,345\t6\n", "decimals or thousands"),
         ("x;y\n1.5;2\n2,5;3\n", "line 3: '2,5' is not a number in a file whose decimal mark"),
         ("x,y\n#DIV/0!,2\n1,2\n", "column 'x': line 2: '#DIV/0!' is not a number"),
+        *(
+            (f"x;y\n1;2\n{error};2\n3;4\n", "line 3: '#.*' is not a number")
+            for error in ("#NV", "#N/D", "#¡DIV/0!", "#ДЕЛ/0!", "#NAME?", "######", '"#REF!"')
+        ),
+        ("#DIV/0!,2\n1,2\n3,4\n", "line 1: '#DIV/0!' is not a number"),
         ("1.O,2\n1,2\n3,4\n", "line 1: '1.O' is not a number"),
         ("x,y,X\n1,2,3\n", "'x' and 'X' could both be x"),
         ("x (px),y (px)\n1,2\n", "unit must be one of .*not 'px'"),

@@ -123,3 +123,9 @@ def test_a_vehicle_file_says_what_to_change(tmp_path, line, message):
     path.write_text(CAR + line, encoding="utf-8")
     with pytest.raises(InputError, match=f"car.yaml: .*{message}"):
         Vehicle.load(path)
+
+
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    path = tmp_path / "mixed.yaml"
+    path.write_bytes("a: Nürburg\n".encode() + "b: café\n".encode("cp1252"))
+    assert read_yaml(path) == {"a": "Nürburg", "b": "café"}
