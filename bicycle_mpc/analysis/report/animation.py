@@ -22,6 +22,7 @@ _SLOWEST_FRAME = 100  # ms: a run too long for that plays faster than it was dri
 _FASTEST_FRAME = 20  # ms: browsers slow shorter ones down
 _LAST_FRAME = 1500  # ms
 _COLOURS = 64
+_OCTREE = 2  # Image.Quantize.FASTOCTREE, which keeps colours that cover few pixels
 _NO_DITHER: Any = 0  # Image.Dither.NONE, which Ubuntu 22.04's Pillow lacks
 
 
@@ -89,6 +90,10 @@ def _draw_moment(axes: Axes, scene: Scene, sample: Sample) -> list[Artist]:
         drawn += axes.fill(wheel.real, wheel.imag, c=look.WHEEL_COLOUR, lw=0, zorder=4)
     drawn += axes.plot(prediction.real, prediction.imag, c=look.PREDICTION_COLOUR, lw=2, zorder=5)
     drawn.append(axes.text(0, 1.02, look.caption(sample), transform=axes.transAxes))
+    if scene.has_obstacles and scene.guards_centre_only:
+        drawn += axes.plot(place.real, place.imag, "o", c="white", mec="black", ms=4, zorder=6)
+        style = {"color": look.OBSTACLE_COLOUR, "size": 9, "ha": "right"}
+        drawn.append(axes.text(0.98, 0.02, look.KEEP_OUT, style, transform=axes.transAxes))
     if scene.follows_car:
         show(axes, View(place, scene.close_up, scene.close_up), aspect=1)
     return drawn
@@ -97,7 +102,7 @@ def _draw_moment(axes: Axes, scene: Scene, sample: Sample) -> list[Artist]:
 def _encoded(pictures: list[Image.Image], durations: list[int]) -> bytes:
     """With one palette for all the frames, the file stores only what changes between them."""
     chosen = [np.asarray(pictures[index]) for index in look.thinned(len(pictures), 5)]
-    palette = Image.fromarray(np.vstack(chosen)).quantize(_COLOURS)
+    palette = Image.fromarray(np.vstack(chosen)).quantize(_COLOURS, _OCTREE)
     first, *others = (picture.quantize(palette=palette, dither=_NO_DITHER) for picture in pictures)
     file = io.BytesIO()
     duration = durations if others else durations[0]

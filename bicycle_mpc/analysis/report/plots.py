@@ -89,6 +89,7 @@ def time_figures(run: Run) -> dict[str, Figure]:
         return axes
 
     axes = plot("Speed", "speed (m/s)", states(run).u)
+    axes.lines[0].set_label("driven")
     aimed = envelope(times, np.array([command.speed for command in commands]))
     axes.plot(*aimed, c=PREDICTION_COLOUR, lw=1, label="aimed for")
     _legend(axes)

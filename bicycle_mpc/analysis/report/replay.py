@@ -71,7 +71,7 @@ def replay(scene: Scene) -> Html:
         element("style", asset("replay.css")),
         element("svg", *shapes, id="map", role="img", aria_label="The run from above"),
         _controls(len(frames), scene.follows_car),
-        _key(),
+        _key(scene),
         element("script", Html(text), id="frames", type="application/json"),
         element("script", asset("replay.js")),
         class_="replay",
@@ -100,15 +100,17 @@ def _controls(frame_count: int, follows_car: bool) -> Html:
     )
 
 
-def _key() -> Html:
-    colours = {
-        "car and trail": look.CAR_COLOUR,
-        "prediction": look.PREDICTION_COLOUR,
-        "obstacles": look.OBSTACLE_COLOUR,
-        "route": look.ROUTE_COLOUR,
-        "goal": look.GOAL_COLOUR,
-    }
+def _key(scene: Scene) -> Html:
+    obstacles = look.KEEP_OUT if scene.guards_centre_only else "obstacles"
     entries = (
-        element("span", name, style=f"border-color: {colour}") for name, colour in colours.items()
+        element("span", name, style=f"border-color: {colour}")
+        for name, colour, present in (
+            ("car and trail", look.CAR_COLOUR, True),
+            ("prediction", look.PREDICTION_COLOUR, True),
+            (obstacles, look.OBSTACLE_COLOUR, scene.has_obstacles),
+            ("route", look.ROUTE_COLOUR, len(scene.route) > 0),
+            ("goal", look.GOAL_COLOUR, scene.goal is not None),
+        )
+        if present
     )
     return element("p", *entries, class_="key")

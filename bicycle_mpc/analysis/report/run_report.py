@@ -6,8 +6,6 @@ from bicycle_mpc.analysis.report import page
 from bicycle_mpc.analysis.report.plots import path_figure, time_figures
 from bicycle_mpc.analysis.report.replay import replay
 from bicycle_mpc.analysis.report.scene import Scene
-from bicycle_mpc.control.obstacle import Footprint
-from bicycle_mpc.control.settings import footprint
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.simulation.run import Outcome, Run
 
@@ -50,7 +48,7 @@ def run_report(run: Run, summary: dict[str, Any]) -> str:
         plots = {path: path_figure(scene), **time_figures(run)}
         parts += [
             page.key_figures(figures),
-            *_clearance_note(run),
+            *_clearance_note(run, scene),
             page.section("Replay", replay(scene)),
             page.section("Plots", *(page.embedded(plot, name) for name, plot in plots.items())),
             page.section("Stops and statuses", *_events(summary)),
@@ -62,15 +60,15 @@ def run_report(run: Run, summary: dict[str, Any]) -> str:
     return page.page(scenario.name, *parts)
 
 
-def _clearance_note(run: Run) -> list[page.Html]:
+def _clearance_note(run: Run, scene: Scene) -> list[page.Html]:
     scenario = run.scenario
     if not scenario.obstacles:
         return []
-    is_point = footprint(scenario.vehicle, scenario.settings) == Footprint()
+    part = "centre of gravity" if scene.guards_centre_only else "body"
     return [
         page.paragraph(
-            f"Clearance is the gap from the car's {'centre of gravity' if is_point else 'body'} to "
-            f"an obstacle's edge. Below {scenario.success.min_clearance:g} m it counts as contact."
+            f"Clearance is the gap from the car's {part} to an obstacle's edge. "
+            f"Below {scenario.success.min_clearance:g} m it counts as contact."
         )
     ]
 

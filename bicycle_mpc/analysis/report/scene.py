@@ -4,11 +4,14 @@ A place is a complex number, x + iy in m.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from bicycle_mpc.control.obstacle import Footprint
 from bicycle_mpc.control.route import MAX_COORDINATE, Route
+from bicycle_mpc.control.settings import footprint
 from bicycle_mpc.models.state import State, U, X, Y
 from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.simulation.playthrough import end_point
@@ -22,11 +25,13 @@ PREDICTION_COLOUR = "#e8890c"
 OBSTACLE_COLOUR = "#cf3b30"
 ROUTE_COLOUR = "#8792a3"
 GOAL_COLOUR = "#1f9142"
+KEEP_OUT = "keep-out zone for the car's centre"
 
 _MOST_LINE_POINTS = 10_000
 _MOST_PREDICTION_POINTS = 21
 _CLOSE_UP = 14  # car lengths across a view that follows the car
 _LARGEST_OVERVIEW = 40  # car lengths across, beyond which the car is too small to watch
+_TURNING_BACK = math.radians(150)
 _FARTHEST = 10 * MAX_COORDINATE
 
 
@@ -43,6 +48,9 @@ class Scene:
         scenario = run.scenario
         self.vehicle = scenario.vehicle
         self.samples = [each for each in run.samples if np.abs(each.state).max() < _FARTHEST]
+        self.has_obstacles = bool(scenario.obstacles)
+        # Then the body may overlap an obstacle, which would look like a crash unless explained.
+        self.guards_centre_only = footprint(self.vehicle, scenario.settings) == Footprint()
         self.start = place(scenario.start)
         end = end_point(scenario)
         self.goal = None if end is None else complex(*end)
@@ -143,11 +151,19 @@ def _route_lines(route: Route | None) -> tuple[Places, list[Places]]:
         return line, []
     widths = np.asarray(route.half_width)
     widths = widths[:, None] if widths.ndim == 1 else widths
-    left, right = np.broadcast_to(widths, (len(everywhere), 2))[kept].T
-    # Each edge is mitred where two chords meet, but not into a spike where the route doubles back.
+    widths = np.broadcast_to(widths, (len(everywhere), 2))[kept]
+    chords = np.diff(line)
+    cusps = np.flatnonzero(np.abs(np.angle(chords[1:] * chords[:-1].conj())) > _TURNING_BACK) + 1
+    legs = [slice(first, last + 1) for first, last in pairwise([0, *cusps, len(chords)])]
+    closed = route.closed and not len(cusps)
+    return line, [edge for leg in legs for edge in _edges(line[leg], widths[leg], closed)]
+
+
+def _edges(line: Places, widths: np.ndarray, closed: bool) -> list[Places]:
+    """The left and right edge, mitred where two chords meet, but never into a spike."""
     chords = np.exp(1j * np.angle(np.diff(line)))
-    before = np.r_[chords[-1] if route.closed else chords[0], chords]
-    after = np.r_[chords, chords[0] if route.closed else chords[-1]]
+    before = np.r_[chords[-1] if closed else chords[0], chords]
+    after = np.r_[chords, chords[0] if closed else chords[-1]]
     half_turn = np.angle(after / before) / 2
     leftward = 1j * before * np.exp(1j * half_turn) / np.maximum(np.cos(half_turn), 0.7)
-    return line, [line + left * leftward, line - right * leftward]
+    return [line + widths[:, 0] * leftward, line - widths[:, 1] * leftward]

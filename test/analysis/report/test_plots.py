@@ -38,3 +38,10 @@ def test_the_corridor_keeps_its_width_round_a_corner(straight_run):
     left, right = Scene(straight_run(route=route)).edges
     assert left == pytest.approx([1j, 8 + 1j, 8 + 9j])
     assert right == pytest.approx([-2j, 11 - 2j, 11 + 9j])
+
+
+def test_each_leg_of_a_route_that_doubles_back_has_its_own_corridor(straight_run):
+    route = {"points": [[0, 0], [9, 0], [4, 0]], "speed": [2, 2, -1], "half_width": 1}
+    edges = np.array(Scene(straight_run(route=route)).edges)
+    expected = [[1j, 9 + 1j], [-1j, 9 - 1j], [9 - 1j, 4 - 1j], [9 + 1j, 4 + 1j]]
+    assert edges == pytest.approx(np.array(expected))
