@@ -1,17 +1,16 @@
 """Writes a run's folder: its data, its key figures and its report."""
 
-import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bicycle_mpc.files.output import write_whole
+from bicycle_mpc.files.output import SUMMARY_FILE, write_results
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.simulation.metrics import summarise
 from bicycle_mpc.simulation.run import Run
 
 TRAJECTORY_FILE = "trajectory.csv"
-SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
 GIF_FILE = "run.gif"
 RUN_FILES = (TRAJECTORY_FILE, SUMMARY_FILE, REPORT_FILE)
@@ -23,17 +22,20 @@ def write_run(run: Run, folder: Path, gif: bool = False) -> None:
 
     The data goes first, so that it survives an interruption of the slower drawing.
     """
-    write_whole(folder / TRAJECTORY_FILE, _trajectory(run))
     summary = _finite({"version": SUMMARY_VERSION, **summarise(run)})
-    write_whole(folder / SUMMARY_FILE, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    write_results(folder, run.scenario.name, summary, _contents(run, summary, gif))
+
+
+def _contents(run: Run, summary: dict[str, Any], gif: bool) -> Iterator[tuple[str, str | bytes]]:
+    yield TRAJECTORY_FILE, _trajectory(run)
 
     # Matplotlib takes a second to load.
     from bicycle_mpc.analysis.report.animation import animation
     from bicycle_mpc.analysis.report.run_report import run_report
 
-    write_whole(folder / REPORT_FILE, run_report(run, summary))
+    yield REPORT_FILE, run_report(run, summary)
     if gif:
-        write_whole(folder / GIF_FILE, animation(run))
+        yield GIF_FILE, animation(run)
 
 
 def _trajectory(run: Run) -> str:

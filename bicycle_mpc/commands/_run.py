@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from bicycle_mpc.files.output import claim_folder
 from bicycle_mpc.files.shipped import shipped_names
 
 
@@ -16,10 +17,20 @@ def add_run_arguments(parser: argparse.ArgumentParser, default: str | None = Non
         help=f"a scenario file, a route file, or one of: {', '.join(shipped_names('scenarios'))}",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
-    parser.add_argument("--force", action="store_true", help="replace an earlier run in DIR")
+    parser.add_argument(
+        "--force", action="store_true", help="replace files in DIR, whatever they hold"
+    )
     parser.add_argument("--gif", action="store_true", help="also save an animation")
     parser.add_argument("--vehicle", help="a preset or file, instead of the scenario's vehicle")
     parser.add_argument("--speed", type=float, help="a limit in m/s, instead of the scenario's")
+
+
+def claim_run_folder(arguments: argparse.Namespace, name: str) -> Path:
+    """The folder to write to. Only an unedited run of the same name is replaced without --force."""
+    from bicycle_mpc.analysis.run_folder import GIF_FILE, RUN_FILES
+
+    files = (*RUN_FILES, GIF_FILE) if arguments.gif else RUN_FILES
+    return claim_folder(arguments.out, name, files, arguments.force, rerun=True)
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.files.output import claim_folder
+from bicycle_mpc.files.output import SUMMARY_FILE, claim_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,12 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the authors' CarSim runs; default: simulate CommonRoad's multi-body car instead",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")
-    parser.add_argument("--force", action="store_true", help="replace an earlier report in DIR")
+    parser.add_argument(
+        "--force", action="store_true", help="replace files in DIR, whatever they hold"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     from bicycle_mpc.analysis.paper.reference import carsim_reference, multibody_reference
-    from bicycle_mpc.analysis.paper.report import REPORT_FILE, SUMMARY_FILE, studies, write_report
+    from bicycle_mpc.analysis.paper.report import REPORT_FILE, RUN_NAME, studies, write_report
 
     if arguments.reference is not None:
         reference = carsim_reference(arguments.reference)
@@ -29,7 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
             reference = multibody_reference()
         except InputError as error:
             raise InputError(f"{error} (or pass --reference with the CarSim runs)") from None
-    folder = claim_folder(arguments.out, "paper", (REPORT_FILE, SUMMARY_FILE), arguments.force)
+    files = (REPORT_FILE, SUMMARY_FILE)
+    folder = claim_folder(arguments.out, RUN_NAME, files, arguments.force, rerun=True)
     findings = {}
     for name, found in studies(reference):
         print(found.headline, flush=True)

@@ -1,9 +1,22 @@
 """Run a scenario without ROS, as fast as it can, repeatably"""
 
 import argparse
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING, Any
 
-from bicycle_mpc.commands._run import add_run_arguments, print_summary
-from bicycle_mpc.files.output import claim_folder
+from bicycle_mpc.commands._run import add_run_arguments, claim_run_folder, print_summary
+from bicycle_mpc.errors import located
+
+if TYPE_CHECKING:
+    from bicycle_mpc.control.command import Command
+    from bicycle_mpc.simulation.closed_loop import Driver
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_PROGRESS_PERIOD = 5.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,14 +24,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bicycle_mpc.analysis.run_folder import RUN_FILES, write_run
-    from bicycle_mpc.simulation.closed_loop import simulate
+    from bicycle_mpc.analysis.run_folder import write_run
+    from bicycle_mpc.simulation.closed_loop import scenario_controller, simulate
     from bicycle_mpc.simulation.metrics import summarise
     from bicycle_mpc.simulation.scenario import Scenario
 
     scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed)
-    folder = claim_folder(arguments.out, scenario.name, RUN_FILES, arguments.force)
-    result = simulate(scenario)
-    write_run(result, folder, gif=arguments.gif)
+    with _deferred_signals() as received:
+        with located(arguments.scenario):
+            driver = _Watched(scenario_controller(scenario), received)
+        folder = claim_run_folder(arguments, scenario.name)
+        print(scenario.description or scenario.name, flush=True)
+        result = simulate(scenario, driver)
+        write_run(result, folder, gif=arguments.gif)
     print_summary(summarise(result), folder)
     return 0 if result.succeeded else 1
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Only note Ctrl-C or a kill: raised inside a solver or a write, it would lose the run."""
+    received: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) > 2:  # `timeout` and `make` can deliver one request twice
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, note) for number in _STOP_SIGNALS}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class _Watched:
+    """A driver that shows the progress of a long run, and ends it once a signal has come."""
+
+    def __init__(self, driver: "Driver", signals: list[int]) -> None:
+        self._driver, self._signals, self._shown = driver, signals, monotonic()
+
+    def update(self, time: float, state: Any, obstacles: Any) -> "Command":
+        if self._signals:
+            raise KeyboardInterrupt
+        if monotonic() - self._shown > _PROGRESS_PERIOD:
+            print(f"  {time:.0f} s driven; Ctrl-C ends the run and saves it", file=sys.stderr)
+            self._shown = monotonic()
+        return self._driver.update(time, state, obstacles)

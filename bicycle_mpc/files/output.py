@@ -1,15 +1,20 @@
 """Writes results so that no file is overwritten unasked or left half-written."""
 
 import contextlib
+import hashlib
+import json
 import os
 import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from bicycle_mpc.errors import InputError
+
+SUMMARY_FILE = "summary.json"
 
 
 def claim_file(path: Path, force: bool = False) -> None:
@@ -30,8 +35,14 @@ def claim_file(path: Path, force: bool = False) -> None:
         raise InputError(f"{path.parent}: is not writable")
 
 
-def claim_folder(folder: Path | None, name: str, files: Iterable[str], force: bool = False) -> Path:
-    """The folder for `files`: the one asked for, or a new `runs/NAME-TIME`."""
+def claim_folder(
+    folder: Path | None, name: str, files: Iterable[str], force: bool = False, rerun: bool = False
+) -> Path:
+    """The folder for `files`: the one asked for, or a new `runs/NAME-TIME`.
+
+    With `rerun`, files that `write_results` left under this `name` may be replaced, unless they
+    have changed since.
+    """
     if folder is None:
         plain_name = re.sub(r"[^\w.-]+", "_", name)[:50].lstrip(".")
         stem = f"{plain_name}-{time.strftime('%Y%m%d-%H%M%S')}"
@@ -41,8 +52,40 @@ def claim_folder(folder: Path | None, name: str, files: Iterable[str], force: bo
         except OSError:
             folder = Path("runs", f"{stem}-{uuid.uuid4().hex[:6]}")
     for file in files:
-        claim_file(folder / file, force)
+        claim_file(folder / file, force or (rerun and _is_untouched(folder, file, name)))
     return folder
+
+
+def write_results(
+    folder: Path, name: str, summary: Mapping[str, Any], files: Iterable[tuple[str, str | bytes]]
+) -> None:
+    """Write each (file, content) as it comes, and keep `SUMMARY_FILE` listing their checksums."""
+    checksums = {SUMMARY_FILE: _checksum(name, json.dumps(summary))}
+    for file, content in files:
+        write_whole(folder / file, content)
+        checksums[file] = _checksum(name, content)
+        text = json.dumps({**summary, "checksums": checksums}, indent=2)
+        write_whole(folder / SUMMARY_FILE, text + "\n")
+
+
+def _is_untouched(folder: Path, file: str, name: str) -> bool:
+    try:
+        if not ((folder / SUMMARY_FILE).is_file() and (folder / file).is_file()):
+            return False
+        summary = json.loads((folder / SUMMARY_FILE).read_bytes())
+        expected = summary.pop("checksums")[file]
+        content = json.dumps(summary) if file == SUMMARY_FILE else (folder / file).read_bytes()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return False  # someone else's file of that name
+    return expected == _checksum(name, content)
+
+
+def _checksum(name: str, content: str | bytes) -> str:
+    return hashlib.sha256(_encoded(name) + _encoded(content)).hexdigest()[:16]
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -52,9 +95,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
     try:
         try:
             with partial.open("wb") as file:
-                file.write(
-                    content.encode(errors="replace") if isinstance(content, str) else content
-                )
+                file.write(_encoded(content))
                 file.flush()
                 os.fsync(file.fileno())  # robots lose power, and the rename must not land first
             with contextlib.suppress(OSError):

@@ -19,10 +19,11 @@ from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.files.shipped import locate
 from bicycle_mpc.files.yaml_file import read_yaml
 from bicycle_mpc.models.state import State
-from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 from bicycle_mpc.simulation.plant import PlantSettings
 
 _LONGEST_RUN = 86_400.0  # s
+_LARGEST_FIRST = ("c_class", "f1tenth")
 
 
 def _coordinate(description: str, default: Any = dataclasses.MISSING) -> Any:
@@ -164,6 +165,8 @@ class Scenario:
         `vehicle` (a preset or file) and `speed` replace what the source says.
         """
         path = locate("scenarios", source)
+        if speed is not None and not 0 < speed < math.inf:
+            raise InputError(f"speed: must be positive and finite, not {speed:g}")
         car = None if vehicle is None else Vehicle.load(vehicle)
         if path.suffix.lower() not in (".yaml", ".yml"):
             return _lap_of(path, car, speed)
@@ -188,8 +191,10 @@ class Scenario:
         with located("controller"):
             if isinstance(file.controller, str):
                 settings = Settings.load(locate("settings", file.controller, folder))
-            else:
+            elif isinstance(file.controller, dict):
                 settings = settings_from_mapping(file.controller, folder)
+            else:
+                raise InputError("must be a preset, a file, or 'key: value' pairs")
         with located("route"):
             route = file.route.route(folder) if file.route else None
         start = file.start or (_start_of(route) if route else Start())
@@ -221,24 +226,71 @@ def _start_of(route: Route) -> Start:
 
 
 def _at_speed(scenario: Scenario, speed: float) -> Scenario:
-    if scenario.route is None:
-        assert scenario.goal is not None
-        return dataclasses.replace(scenario, goal=dataclasses.replace(scenario.goal, speed=speed))
-    old = scenario.route
-    route = Route(old.points, speed * np.sign(old.speed), old.half_width, old.closed)
-    return dataclasses.replace(scenario, route=route)
+    """The scenario at another speed, with more time if that is slower."""
+    goal, route = scenario.goal, scenario.route
+    before = goal.speed if goal else np.abs(route.speed).max() if route else speed
+    return dataclasses.replace(
+        scenario,
+        goal=goal and dataclasses.replace(goal, speed=speed),
+        route=route and _with_speed(route, speed),
+        time_limit=min(scenario.time_limit * max(1.0, before / speed), _LONGEST_RUN),
+    )
+
+
+def _with_speed(route: Route, speed: float) -> Route:
+    """The route at another limit, still reversing where it did."""
+    return Route(route.points, speed * np.sign(route.speed), route.half_width, route.closed)
 
 
 def _lap_of(path: Path, vehicle: Vehicle | None, speed: float | None) -> Scenario:
-    route = Route.load(path, speed=speed)
-    vehicle = vehicle or Vehicle.load("c_class")
-    if route.half_width is not None and np.median(route.half_width) < 0.65 * vehicle.width:
+    """Drive a route file once, with a car and a speed that suit it unless they are given."""
+    route = Route.load(path)
+    car_name = "the given vehicle"
+    if vehicle is None:
+        presets = {name: Vehicle.load(name) for name in _LARGEST_FIRST}
+        suited = (name for name, car in presets.items() if _suits(car, route))
+        car_name = next(suited, _LARGEST_FIRST[-1])
+        vehicle = presets[car_name]
+    if _width(route) < vehicle.width:
         raise InputError(
-            f"{path}: the track is about {2 * np.median(route.half_width):.2g} m wide, too narrow "
-            f"for a {vehicle.width:g} m car; choose a smaller vehicle, such as f1tenth"
+            f"{path}: the track is too narrow for a car {vehicle.width:g} m wide; "
+            "check the widths' unit, or choose a smaller vehicle"
         )
-    entry = RouteEntry(None, route.points, route.speed, route.half_width, route.closed)
+    if speed is None and np.ndim(route.speed) == 0:  # a file's own speeds are one a point
+        # The same Froude number for any size of car: 10.5 m/s for a hatchback, 3.5 m/s at 1:10.
+        speed = min(round(4 * math.sqrt(GRAVITY * vehicle.wheelbase)) / 2, vehicle.max_speed)
+    if speed is not None:
+        route = _with_speed(route, speed)
     length = np.hypot(*np.diff(route.points, axis=0).T).sum()
     pace = min(max(float(np.mean(np.abs(route.speed))), 0.1), math.sqrt(2 * vehicle.length))
-    content = {"route": entry, "time_limit": min(60 + 2 * length / pace, _LONGEST_RUN)}
-    return dataclasses.replace(Scenario.from_mapping(content, path.stem), vehicle=vehicle)
+    content = {
+        "description": f"{'A lap' if route.closed else 'A drive'} of {length:.0f} m with "
+        f"{car_name}, at up to {np.abs(route.speed).max():.3g} m/s.",
+        "vehicle": vehicle,
+        "route": RouteEntry(None, route.points, route.speed, route.half_width, route.closed),
+        "time_limit": min(60 + 2 * length / pace, _LONGEST_RUN),
+    }
+    return Scenario.from_mapping(content, path.stem)
+
+
+def _width(route: Route) -> float:
+    return math.inf if route.half_width is None else 2 * float(np.mean(route.half_width))
+
+
+def _suits(vehicle: Vehicle, route: Route) -> bool:
+    """Whether the car fits the track's width, and can steer round its corners."""
+    if _width(route) < 1.3 * vehicle.width:
+        return False
+    places = route.points @ (1, 1j)
+    travelled = np.append(0, np.cumsum(np.abs(np.diff(places))))
+    if travelled[-1] < 2 * vehicle.length:
+        return False
+    if np.min(route.speed) < 0 < np.max(route.speed):  # a cusp is no corner
+        return True
+    if travelled[-1] / len(places) > vehicle.wheelbase:  # waypoints, whose corners get rounded
+        return True
+    chord = max(vehicle.wheelbase / 2, travelled[-1] / 1e5)  # long enough to pass over noise
+    chords = np.diff(np.interp(np.arange(0, travelled[-1], chord), travelled, places))
+    curvature = np.abs(np.angle(chords[1:] * chords[:-1].conj())).max() / chord
+    rear_radius = vehicle.wheelbase / math.tan(vehicle.max_steering)
+    return bool(curvature * math.hypot(rear_radius, vehicle.rear_length) < 1)

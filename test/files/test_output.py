@@ -4,7 +4,7 @@ import os
 import pytest
 
 from bicycle_mpc import InputError
-from bicycle_mpc.files.output import claim_file, claim_folder, write_whole
+from bicycle_mpc.files.output import claim_file, claim_folder, write_results, write_whole
 
 
 @pytest.fixture
@@ -71,3 +71,33 @@ def test_the_longest_name_can_be_written(tmp_path):
     path = tmp_path / ("x" * 255)
     write_whole(path, b"data")
     assert path.read_bytes() == b"data"
+
+
+@pytest.fixture
+def results(tmp_path):
+    """Leaves a run named `lap`, and returns what claims its folder again."""
+    write_results(tmp_path, "lap", {"time": 0.1, "stops": [(1, 2)]}, [("a.csv", "größer\n")])
+    files = ["a.csv", "summary.json"]
+    return lambda name="lap", rerun=True: claim_folder(tmp_path, name, files, rerun=rerun)
+
+
+def test_only_a_rerun_of_the_same_name_may_replace_results(results, tmp_path):
+    assert results() == tmp_path
+    for other in ({"name": "slalom"}, {"rerun": False}):
+        with pytest.raises(InputError, match="already exists"):
+            results(**other)
+
+
+@pytest.mark.parametrize(
+    ("file", "edit"),
+    [
+        ("a.csv", lambda text: text + b"my note"),
+        ("summary.json", lambda text: text.replace(b"0.1", b"0.2")),
+        ("summary.json", lambda _: b"[]"),
+        ("summary.json", lambda _: b"\xff not JSON"),
+    ],
+)
+def test_results_that_were_edited_are_the_users(results, tmp_path, file, edit):
+    (tmp_path / file).write_bytes(edit((tmp_path / file).read_bytes()))
+    with pytest.raises(InputError, match="already exists"):
+        results()

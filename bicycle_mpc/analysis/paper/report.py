@@ -1,6 +1,5 @@
 """Runs every study and writes them up as one page and one JSON file."""
 
-import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -9,11 +8,12 @@ from bicycle_mpc.analysis.paper.findings import Findings
 from bicycle_mpc.analysis.paper.manoeuvre import SPEEDS, continuous
 from bicycle_mpc.analysis.paper.reference import Reference
 from bicycle_mpc.analysis.report.page import element, page, paragraph, verdict
-from bicycle_mpc.files.output import write_whole
+from bicycle_mpc.files.output import write_results
 from bicycle_mpc.models.stability import idealised
 from bicycle_mpc.models.vehicle import Vehicle
 
-REPORT_FILE, SUMMARY_FILE = "report.html", "summary.json"
+RUN_NAME = "paper"
+REPORT_FILE = "report.html"
 
 
 def studies(reference: Reference) -> Iterator[tuple[str, Findings]]:
@@ -43,5 +43,4 @@ def write_report(findings: Mapping[str, Findings], folder: Path) -> None:
         "succeeded": all(found.passed for found in findings.values()),
         **{name: found.figures for name, found in findings.items()},
     }
-    write_whole(folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
-    write_whole(folder / REPORT_FILE, report)
+    write_results(folder, RUN_NAME, summary, [(REPORT_FILE, report)])
