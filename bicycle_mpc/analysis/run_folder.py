@@ -17,13 +17,15 @@ RUN_FILES = (TRAJECTORY_FILE, SUMMARY_FILE, REPORT_FILE)
 SUMMARY_VERSION = 1
 
 
-def write_run(run: Run, folder: Path, gif: bool = False) -> None:
+def write_run(run: Run, folder: Path, gif: bool = False) -> dict[str, Any]:
     """Write `RUN_FILES`, and `GIF_FILE` if asked, into a folder that the caller has claimed.
 
-    The data goes first, so that it survives an interruption of the slower drawing.
+    The data goes first, so that it survives an interruption of the slower drawing. Returns the
+    summary.
     """
     summary = _finite({"version": SUMMARY_VERSION, **summarise(run)})
     write_results(folder, run.scenario.name, summary, _contents(run, summary, gif))
+    return summary
 
 
 def _contents(run: Run, summary: dict[str, Any], gif: bool) -> Iterator[tuple[str, str | bytes]]:

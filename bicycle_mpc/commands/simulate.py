@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bicycle_mpc.analysis.run_folder import write_run
     from bicycle_mpc.simulation.closed_loop import scenario_controller, simulate
-    from bicycle_mpc.simulation.metrics import summarise
     from bicycle_mpc.simulation.scenario import Scenario
 
     scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed)
@@ -36,8 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         folder = claim_run_folder(arguments, scenario.name)
         print(scenario.description or scenario.name, flush=True)
         result = simulate(scenario, driver)
-        write_run(result, folder, gif=arguments.gif)
-    print_summary(summarise(result), folder)
+        print_summary(write_run(result, folder, gif=arguments.gif), folder)
     return 0 if result.succeeded else 1
 
 

@@ -29,7 +29,7 @@ def is_number(cell: str) -> bool:
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """The decimal mark that the cells use, or None if they are all whole numbers."""
     doubtful = {}
-    for cell in map(_tidy, cells):
+    for cell in (_tidy(cell) for cell in cells if not cell.isdigit()):
         mark = max(".,", key=cell.rfind)
         if mark in cell and _NUMERAL.fullmatch(cell):
             if not _GROUPED[mark].fullmatch(cell):

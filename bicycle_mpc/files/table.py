@@ -31,6 +31,7 @@ _SUMMARY = re.compile(r'[\s,;|"]*(grand total|totals?|sum|mean|average):?"?\s*[,
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')  # keeps "x (m)" whole
 _BLANK = ' \t\n,;|"\xa0\x1a\0-=:'  # what empty rows and rulers are made of
 _CHUNK_ROWS = 20_000
+_SAMPLED_CELLS = 200  # of a line, to tell data from a title
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,11 @@ class _Line(NamedTuple):
 
 
 def read_table(
-    path: Path, wanted: Mapping[str, Quantity], max_rows: int, unnamed: tuple[str, ...] = ()
+    path: Path, wanted: Mapping[str, Quantity], max_lines: int, unnamed: tuple[str, ...] = ()
 ) -> Table:
     """The `wanted` columns that the file has. With no header, its columns are `unnamed`."""
     with located(path):
-        lines = _lines(open_text(path, MAX_BYTES))
+        lines = _lines(open_text(path, MAX_BYTES, max_lines))
         head = list(itertools.islice(lines, MAX_TITLE_LINES + 20))
         delimiter = _delimiter(head)
         labels, first = _header(head, delimiter, wanted)
@@ -84,7 +85,7 @@ def read_table(
                 with located(f"column {label!r}"):
                     found[name] = _Source(index, label, unit, quantity.scale(unit), quantity)
         rows = _rows(itertools.chain(head[first:], lines), delimiter, labels, width)
-        return _collect(rows, found, labels, delimiter, max_rows)
+        return _collect(rows, found, labels, delimiter)
 
 
 class _Source(NamedTuple):
@@ -129,6 +130,7 @@ def _width(cells: list[str]) -> int:
 def _numeric_share(line: _Line, delimiter: str) -> float:
     """The share of a line's cells that are numbers, or 0 if it cannot be a row of data."""
     cells = [] if line.commented else [cell for cell in _split(line.text, delimiter) if cell]
+    cells = cells[:_SAMPLED_CELLS]
     numbers = sum(map(is_number, cells))
     return numbers / len(cells) if numbers >= 2 else 0.0
 
@@ -236,15 +238,11 @@ def _collect(
     found: dict[str, _Source],
     labels: tuple[str, ...],
     delimiter: str,
-    max_rows: int,
 ) -> Table:
     """Convert the rows a chunk at a time, so that only their numbers stay in memory."""
     parts: dict[str, list[Array]] = {name: [] for name in found}
-    lines, count, mark, cut_short = [], 0, None, False
+    lines, mark, cut_short = [], None, False
     while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-        count += len(chunk)
-        if count > max_rows:
-            raise InputError(f"has more than the limit of {max_rows} rows")
         numbers = [number for number, _ in chunk]
         lines.append(np.array(numbers))
         cut_short = len(chunk[-1][1]) < len(labels)
@@ -254,7 +252,7 @@ def _collect(
             with located(f"column {label!r}"):
                 values = parse_numbers(cells, mark or ".", numbers, clock=quantity.units is TIME)
             parts[name].append(values * scale)
-    if not count:
+    if not lines:
         raise InputError("has a header but no rows")
     columns = {
         name: Column(source.label, source.unit, np.concatenate(parts[name]))

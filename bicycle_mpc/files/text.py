@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import math
 import os
 from pathlib import Path
 
@@ -26,10 +27,13 @@ _SAMPLE_BYTES = 4096
 _BLOCK_BYTES = 1 << 20
 
 
-def open_text(path: Path, max_bytes: int) -> io.TextIOWrapper:
+def open_text(path: Path, max_bytes: int, max_lines: float = math.inf) -> io.TextIOWrapper:
     """The file's text, with every kind of line end as "\\n". Callers name the file in errors."""
     content = _read(path, max_bytes)
-    return io.TextIOWrapper(io.BytesIO(content), _encoding(content), errors=_LEGACY_BYTES)
+    encoding = _encoding(content)
+    if (content.count(b"\n") or content.count(b"\r")) > max_lines:
+        raise InputError(f"has more than the limit of {max_lines} lines")
+    return io.TextIOWrapper(io.BytesIO(content), encoding, errors=_LEGACY_BYTES)
 
 
 def _as_legacy(error: UnicodeError) -> tuple[str, int]:
@@ -42,6 +46,8 @@ codecs.register_error(_LEGACY_BYTES, _as_legacy)
 
 
 def _read(path: Path, max_bytes: int) -> bytes:
+    if "\0" in str(path):
+        raise InputError("is not a file name")
     too_large = InputError(f"is larger than the limit of {max_bytes / 1e6:g} MB")
     try:
         with path.open("rb") as file:

@@ -16,10 +16,10 @@ CLEAN = "x,y\n0,-1.5\n1234.5,2\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read_content(content, max_rows=100):
+    def read_content(content, max_lines=1000):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        found = read_table(path, WANTED, max_rows, unnamed=("x", "y"))
+        found = read_table(path, WANTED, max_lines, unnamed=("x", "y"))
         return {name: column.values.tolist() for name, column in found.columns.items()}
 
     return read_content
@@ -94,7 +94,7 @@ def test_times_may_be_clock_readings(read, times):
         ("x,y,X\n1,2,3\n", "'x' and 'X' could both be x"),
         ("x (px),y (px)\n1,2\n", "unit must be one of .*not 'px'"),
         ('x,y,note\n1,2,"open\n3,4,b\n', "line 2: a quotation mark is never closed"),
-        ("x,y\n" + "1,2\n" * 101, "limit of 100 rows"),
+        ("x,y\n" + "1,2\n" * 1000, "limit of 1000 lines"),
         ("x,y\n" + "1," * 60_000, "line 2: is longer than"),
         ("title\n" * 300 + CLEAN, "first 200 lines"),
     ],
@@ -114,7 +114,7 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
 
 
 def test_a_decimal_comma_may_first_appear_late(read):
-    assert read("x;y\n" + "0;0\n" * 25_000 + "1,5;2\n", max_rows=30_000)["x"][-2:] == [0, 1.5]
+    assert read("x;y\n" + "0;0\n" * 25_000 + "1,5;2\n", max_lines=30_000)["x"][-2:] == [0, 1.5]
 
 
 def test_missing_files_and_folders_are_named(tmp_path):
