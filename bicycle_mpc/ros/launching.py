@@ -148,7 +148,9 @@ def describe_scenario(scenario: str) -> LaunchDescription:
         return [
             arguments.plant(*shared),
             arguments.node("controller_node", *shared),
-            arguments.node("scenario_node", *shared, ending, on_exit=Shutdown()),
+            arguments.node(
+                "scenario_node", *shared, ending, on_exit=Shutdown(), sigterm_timeout="60"
+            ),
             arguments.rviz(source, follow=car.get("base_frame", "base_link")),
         ]
 

@@ -1,0 +1,185 @@
+"""Obstacle feeds on a real node in this process, with messages passed over DDS."""
+
+import math
+
+import numpy as np
+import pytest
+import rclpy
+from geometry_msgs.msg import PoseArray, Quaternion, TransformStamped
+from visualization_msgs.msg import Marker, MarkerArray
+
+from bicycle_mpc import InputError
+from bicycle_mpc.ros import qos
+from bicycle_mpc.ros.base import StoppableNode
+from bicycle_mpc.ros.controller.frames import Frames
+from bicycle_mpc.ros.controller.marker_shapes import marker_shape
+from bicycle_mpc.ros.controller.obstacles import MarkerFeed, PoseFeed
+from bicycle_mpc.ros.controller.tracks import Track
+from bicycle_mpc.ros.conversions import (
+    header,
+    planar_motion,
+    point_message,
+    pose_message,
+    stamp_message,
+    yaw_message,
+)
+from bicycle_mpc.ros.markers import solid
+
+CAR_WIDTH = 1.8
+
+
+def shape(kind, x, y, size=(2, 2, 2), yaw=0.0, **fields):
+    marker = solid(kind, (x, y, yaw), size, (1, 1, 1, 1))
+    marker.header.frame_id = "map"
+    for name, value in fields.items():
+        setattr(marker, name, value)
+    return marker
+
+
+class Bench:
+    def __init__(self, rig, node):
+        self.rig, self.node = rig, node
+        self.frames = Frames(node, "map")
+        self.markers, self.poses = (
+            MarkerFeed(node, self.frames, CAR_WIDTH),
+            PoseFeed(node, self.frames, 0.4),
+        )
+        self.start = node.now()
+        self._publishers = {
+            MarkerArray: (rig.publisher(MarkerArray, "obstacles"), self.markers),
+            PoseArray: (rig.publisher(PoseArray, "obstacle_poses"), self.poses),
+        }
+
+    def until(self, condition):
+        def updated():
+            rclpy.spin_once(self.node, timeout_sec=0)
+            for feed in (self.markers, self.poses):
+                feed.update(self.node.now(), timeout=1000)
+            return condition()
+
+        self.rig.until(updated)
+
+    def send(self, *content):
+        """Markers or a PoseArray. Returns the feed's obstacles once it has taken them in."""
+        message = content[0] if isinstance(content[0], PoseArray) else MarkerArray(markers=content)
+        publisher, feed = self._publishers[type(message)]
+        before = feed.heard_at, dict(self.node.refusals)
+        publisher.publish(message)
+        self.until(lambda: (feed.heard_at, self.node.refusals) != before)
+        return feed.obstacles(feed.heard_at)
+
+
+@pytest.fixture
+def bench(rig):
+    rclpy.init(args=rig.group.ros_arguments)
+    node = StoppableNode("feeds")
+    yield Bench(rig, node)
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+def test_markers_stay_until_deleted_or_expired(bench):
+    bench.send(shape(Marker.SPHERE, 1, 0, ns="a"), shape(Marker.SPHERE, 2, 0, ns="a", id=1))
+    bench.send(shape(Marker.SPHERE, 3, 0, ns="b"), shape(Marker.TEXT_VIEW_FACING, 9, 9, ns="b"))
+    assert [each.x for each in bench.send(Marker(ns="a", action=Marker.DELETE))] == [2, 3]
+    assert [each.x for each in bench.send(Marker(ns="a", action=Marker.DELETEALL))] == [3]
+    brief = shape(Marker.SPHERE, 4, 0)
+    brief.lifetime = stamp_message(2.0, type(brief.lifetime))
+    assert [each.x for each in bench.send(Marker(action=Marker.DELETEALL), brief)] == [4]
+    bench.until(lambda: not bench.markers.obstacles(0))
+
+
+def test_velocities_come_from_stamps_and_identity(bench):
+    for step in range(5):
+        stamp = header(bench.start + step / 10, "map")
+        walker, parked = (5, step * 0.15), (8, 0)
+        markers = bench.send(
+            Marker(action=Marker.DELETEALL),
+            shape(Marker.CYLINDER, *walker, header=stamp, id=7),
+            shape(Marker.CYLINDER, *parked, header=stamp, id=8),
+        )
+        shuffled = [walker, parked] if step % 2 == 0 else [parked, walker]
+        poses = bench.send(PoseArray(header=stamp, poses=[pose_message(*p) for p in shuffled]))
+    for found in (markers, poses):
+        assert [each.vy for each in found] == pytest.approx([1.5, 0], abs=1e-3)
+    assert bench.markers.obstacles(bench.start + 1.4)[0].y == pytest.approx(0.6 + 1.5, abs=1e-3)
+    late = bench.send(shape(Marker.CYLINDER, 0, 0, header=header(bench.start, "map"), id=7))
+    assert (late[0].x, bench.markers.problem) == (5, "")
+    assert "out of order" in bench.node.refusals["obstacles"]
+
+
+def test_a_leap_is_not_a_velocity():
+    standing = Track(0.0, 15 + 15j).seen(0.05, 15 + 15j)
+    assert standing.seen(0.1, 18 + 12j).velocity == 0
+
+
+def test_obstacles_in_the_vehicle_frame_use_its_pose_at_their_stamp(bench):
+    for step in range(2):
+        bench.frames.add_vehicle_pose(
+            "car", bench.start + step, planar_motion(0, 10 * step, math.pi / 2)
+        )
+    (found,) = bench.send(shape(Marker.SPHERE, 4, 1, header=header(bench.start + 0.5, "car")))
+    assert (found.x, found.y) == pytest.approx((-1, 9), abs=1e-4)
+
+
+def test_a_sensor_frame_is_unplaced_until_tf_links_it(bench):
+    messages = pytest.importorskip("tf2_msgs.msg")
+    bench.frames.add_vehicle_pose("car", bench.start, planar_motion(100, 0, 0))
+    assert not bench.send(shape(Marker.SPHERE, 1, 0, header=header(bench.start, "camera")))
+    assert "no transform from 'camera' to 'map'" in bench.markers.problem
+    link = TransformStamped(header=header(0, "car"), child_frame_id="camera")
+    link.transform.translation.x, link.transform.rotation = 2.0, yaw_message(math.pi / 2)
+    bench.rig.publisher(messages.TFMessage, "/tf_static").publish(
+        messages.TFMessage(transforms=[link])
+    )
+    bench.until(lambda: not bench.markers.problem)
+    (found,) = bench.markers.obstacles(0)
+    assert (found.x, found.y) == pytest.approx((102, 1))
+    with pytest.raises(InputError, match="not known at that time"):
+        bench.frames.lookup("camera", bench.start + 5)
+
+
+@pytest.mark.parametrize("profile", [qos.latched, qos.reliable, qos.best_effort])
+def test_each_kind_of_publisher_is_heard_once(rig, profile):
+    heard = []
+    qos.subscribe_to_any(rig.node, PoseArray, "topic", heard.append, depth=5)
+    publisher = rig.publisher(PoseArray, "topic", profile())
+    subscriptions = {qos.latched: 3, qos.reliable: 2, qos.best_effort: 1}[profile]
+    rig.until(lambda: publisher.get_subscription_count() == subscriptions)
+    for count in (1, 2):
+        publisher.publish(PoseArray())
+        rig.until(lambda count=count: len(heard) >= count)
+        rig.wait(0.2)
+        assert len(heard) == count
+
+
+@pytest.mark.parametrize("size", [(12, 2.5), (30, 0.1), (20, 20), (0.5, 0.4), (0, 0)])
+def test_discs_cover_a_box_outline_closely(size):
+    _, centres, radii = marker_shape(shape(Marker.CUBE, 5, 5, (*size, 1), yaw=0.7), CAR_WIDTH)
+    local = (centres[:, :2] @ (1, 1j) - (5 + 5j)) * np.exp(-0.7j)
+    along = np.linspace(-0.5, 0.5, 200)
+    outline = np.concatenate([along * size[0] + 0.5j * size[1], 1j * along * size[1] - size[0] / 2])
+    assert (np.abs(outline[:, None] - local) - radii).min(axis=1).max() < 1e-9
+    assert (np.abs(local.imag) + radii).max() <= size[1] / 2 + CAR_WIDTH / 4
+    assert (np.abs(local.real) + radii).max() <= size[0] / 2 + CAR_WIDTH / 4
+
+
+def test_a_fallen_pole_lists_and_lines_are_covered_where_they_lie():
+    pole = shape(Marker.CYLINDER, 0, 0, (0.3, 0.3, 10))
+    pole.pose.orientation = Quaternion(y=math.sqrt(0.5), w=math.sqrt(0.5))
+    points = [point_message(-5, 0), point_message(5, 0)]
+    others = [
+        shape(kind, 0, 0, (0.3,) * 3, points=points) for kind in (Marker.LINE_STRIP, Marker.POINTS)
+    ]
+    for marker in (pole, *others):
+        _, centres, radii = marker_shape(marker, CAR_WIDTH)
+        assert (centres[:, 0] + radii).max() >= 5
+        assert (np.abs(centres[:, 1]) + radii).max() < 0.5
+
+
+@pytest.mark.parametrize(
+    "marker", [shape(Marker.CUBE, 0, 0, (1e8, 1e8, 1)), shape(Marker.MESH_RESOURCE, 0, 0)]
+)
+def test_huge_and_unknown_shapes_are_refused(marker):
+    with pytest.raises(InputError, match=r"over the limit|does not state its size"):
+        marker_shape(marker, CAR_WIDTH)
