@@ -5,9 +5,9 @@ import json
 import sys
 from importlib.util import find_spec
 
-from bicycle_mpc.commands._run import add_run_arguments, print_summary
+from bicycle_mpc.commands._run import add_run_arguments, claim_run_folder, print_summary
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.files.output import claim_folder
+from bicycle_mpc.files.output import SUMMARY_FILE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bicycle_mpc.analysis.run_folder import GIF_FILE, RUN_FILES, SUMMARY_FILE
     from bicycle_mpc.ros.demo import run_nodes
     from bicycle_mpc.simulation.scenario import Scenario
 
@@ -25,8 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
             "`bicycle-mpc simulate` runs the same loop without it"
         )
     scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed)
-    files = (*RUN_FILES, GIF_FILE) if arguments.gif else RUN_FILES
-    folder = claim_folder(arguments.out, scenario.name, files, arguments.force)
+    folder = claim_run_folder(arguments, scenario.name)
     summary = folder / SUMMARY_FILE
     earlier = summary.exists() and summary.stat().st_mtime_ns
 

@@ -25,7 +25,7 @@ class SpeedDemand(NamedTuple):
 
     speed: float
     steering: float
-    acceleration_limit: float = math.inf
+    limit: float = math.inf  # m/s², either way
 
 
 class CommandFormat(ABC):

@@ -75,7 +75,7 @@ class PlantNode(StoppableNode):
             if not self._paused:
                 self._catch_up()
                 if isinstance(demand, SpeedDemand):
-                    self._plant.command(None, demand.steering, demand.speed)
+                    self._plant.command(None, demand.steering, demand.speed, demand.limit)
                 else:
                     self._plant.command(*demand)
 

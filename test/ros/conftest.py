@@ -1,4 +1,4 @@
-"""A test's view of real node processes. Tests wait for events, so a slow machine only slows them."""
+"""Real node processes. Tests wait for events, so a slow machine only slows them."""
 
 import math
 import os

@@ -27,8 +27,11 @@ def test_stop_and_go_stops_keeps_its_distance_and_arrives(tmp_path):
     assert max(abs(row["steering"]) for row in rows[stop:] if row["u"] < 1 and row["x"] < 15) > 0.1
     assert math.dist((rows[-1]["x"], rows[-1]["y"]), (30, 30)) < 1
 
-    again = demo("--out", tmp_path)
-    assert (again.returncode, "already exists" in again.stderr) == (2, True)
+
+def test_a_file_of_the_users_is_not_overwritten(tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    result = demo("--out", tmp_path)
+    assert (result.returncode, "already exists" in result.stderr) == (2, True)
 
 
 def test_a_route_file_is_a_scenario(tmp_path):

@@ -77,7 +77,9 @@ def test_every_topic_in_the_config_has_a_partner_of_matching_type_and_qos(rig, s
             else rig.node.get_subscriptions_info_by_topic
         )
         for other in find(f"{rig.group.namespace}/{name}"):
-            pair = (other.qos_profile, profile) if incoming else (profile, other.qos_profile)
+            found = other.qos_profile
+            theirs = QoSProfile(depth=1, reliability=found.reliability, durability=found.durability)
+            pair = (theirs, profile) if incoming else (profile, theirs)
             verdict, _ = qos_check_compatible(*pair)  # unset liveliness always gives a warning
             if other.topic_type == kind and verdict != QoSCompatibility.ERROR:
                 return True
