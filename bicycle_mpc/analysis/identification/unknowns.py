@@ -51,7 +51,8 @@ PRIORS = Unknowns(
     sensor_lead=Prior(0.0, 0.05, -0.1, 0.5),
 )
 TYPICAL, SPREAD, LOW, HIGH = np.array(PRIORS).T
-_OFTEN_ZERO = ("delay", "steering_lag", "gyro_bias", "sensor_yaw", "sensor_ahead", "sensor_lead")
+# Not the delay: a few milliseconds of it are too little to show, and would pass for inertia.
+_OFTEN_ZERO = ("steering_lag", "gyro_bias", "sensor_yaw", "sensor_ahead", "sensor_lead")
 PLAIN_VALUES = (*((name, 0.0) for name in _OFTEN_ZERO), ("hold", 0.0), ("hold", 1.0))
 _AXLE_CORRELATION = 0.8  # a car's two axles have much the same tyres
 
