@@ -88,6 +88,10 @@ class Supervisor:
     def disable(self) -> None:
         self._enter(Mode.DISABLED, "call the enable service to drive")
 
+    def halt(self, cause: str) -> None:
+        if self.mode is not Mode.DISABLED:
+            self._enter(Mode.HALTED, cause)
+
     def check_inputs(self, time: float, inputs: Inputs) -> None:
         if self.mode in (Mode.DISABLED, Mode.HALTED):
             return

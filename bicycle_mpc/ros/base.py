@@ -33,6 +33,10 @@ class StoppableNode(Node):
     def stop(self) -> None:
         """Called once before the process ends, while the node can still publish."""
 
+    def recover(self, error: Exception) -> None:
+        """Called when a callback has failed, or rclpy could not unpack a message."""
+        raise error
+
     def now(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
 

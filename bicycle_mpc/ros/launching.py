@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,7 @@ class Arguments:
             namespace=self.namespace or "/",
             parameters=[*map(str, files), *([values] if values else [])],
             output="screen",
+            on_exit=partial(_end_launch, executable),
             **details,
         )
 
@@ -122,6 +124,15 @@ class Arguments:
         return self.node("plant_node", *parameters, clock)
 
 
+def _end_launch(executable: str, event: Any, context: Any) -> Any:
+    """The nodes are of no use without each other. Only an exception gives launch a status of 1."""
+    if context.is_shutdown:
+        return None
+    if event.returncode:
+        raise RuntimeError(f"{executable} ended with status {event.returncode}")
+    return Shutdown(reason=f"{executable} has finished")
+
+
 def describe(actions: Callable[[Arguments], list[Any]], **defaults: str) -> LaunchDescription:
     """A launch file with the common arguments and those in `defaults`."""
     declared = [
@@ -148,9 +159,7 @@ def describe_scenario(scenario: str) -> LaunchDescription:
         return [
             arguments.plant(*shared),
             arguments.node("controller_node", *shared),
-            arguments.node(
-                "scenario_node", *shared, ending, on_exit=Shutdown(), sigterm_timeout="60"
-            ),
+            arguments.node("scenario_node", *shared, ending, sigterm_timeout="60"),
             arguments.rviz(source, follow=car.get("base_frame", "base_link")),
         ]
 

@@ -55,7 +55,10 @@ def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
         gc.freeze()  # a full collection of the imported modules would outlast a control period
         try:
             while node.exit_status is None and not interrupted():
-                executor.spin_once()
+                try:
+                    executor.spin_once()
+                except Exception as error:
+                    node.recover(error)
         finally:
             node.stop()
             executor.shutdown()

@@ -104,7 +104,8 @@ class ScenarioNode(StoppableNode):
         """It has the task and the obstacles, so the first command will be a planned one."""
         missing = self._controller.get("cause", "").split(";")[0]
         ready = self._controller.get("state") == "active" or missing == "waiting for odometry"
-        return ready and self._controller["obstacle_age"] != "none"
+        heard = int(self._controller.get("command_subscribers", 0)) >= 2  # here and in the plant
+        return ready and heard and self._controller["obstacle_age"] != "none"
 
     def _prepare(self) -> None:
         self._publish_obstacles(0.0, self._obstacles)

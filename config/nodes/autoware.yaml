@@ -1,5 +1,5 @@
 # In place of Autoware's trajectory follower, ahead of its command gate.
-# Topics: odom:=/localization/kinematic_state path:=/planning/scenario_planning/trajectory
+# Topics: odom:=/localization/kinematic_state path:=/planning/trajectory
 #         command:=/control/trajectory_follower/control_cmd
 /**:
   ros__parameters:

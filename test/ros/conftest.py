@@ -57,8 +57,8 @@ class Rig:
         self._executor.add_node(self.node)
         group.callback(self._executor.shutdown)
         self.processes = []
+        self._has_plant = False
         self.report = {"state": "", "status": "", "cause": ""}  # the controller's diagnostics
-        self.reports = []
         self.track = []  # the true states
         self.stamp = 0.0  # of the last of them
         self.subscribe(DiagnosticArray, diagnostics.TOPIC, self._on_diagnostics)
@@ -75,6 +75,7 @@ class Rig:
         return self.start("controller_node", *arguments, **TOLERANT | parameters)
 
     def plant(self, *arguments, **parameters):
+        self._has_plant = True
         return self.start("plant_node", *arguments, **parameters)
 
     def relayed_plant(self, **parameters):
@@ -161,12 +162,12 @@ class Rig:
         return Path(header=conversions.header(0.0, frame), poses=stamped)
 
     def send_path(self, poses=((0, 0), (2000, 0)), frame="map"):
-        self.publisher(Path, "path").publish(self.path(poses, frame))
+        self._send_task("path", self.path(poses, frame))
 
     def send_goal(self, x, y, frame="map"):
         goal = PoseStamped(header=conversions.header(0.0, frame))
         goal.pose = conversions.pose_message(x, y)
-        self.publisher(PoseStamped, "goal_pose").publish(goal)
+        self._send_task("goal_pose", goal)
 
     def disc(self, x, y, radius, frame="map"):
         marker = markers.solid(Marker.CYLINDER, (x, y, 0), [2 * radius] * 3, (1, 0, 0, 1))
@@ -176,10 +177,14 @@ class Rig:
     def distance_to(self, x, y):
         return math.hypot(self.car.x - x, self.car.y - y)
 
+    def _send_task(self, topic, message):
+        # Discovery can take seconds, and the car must not set off unseen.
+        self.until(lambda: self.track or not self._has_plant, "the plant")
+        self.publisher(type(message), topic).publish(message)
+
     def _on_diagnostics(self, message):
         if values := diagnostics.read_diagnostics(message, self.group.namespace):
             self.report = values
-            self.reports.append(values)
 
     def _on_truth(self, message):
         pose = conversions.read_planar_pose(message.pose.pose)
@@ -198,6 +203,8 @@ def make_rig():
     yield make
     logs = [process.log for rig in rigs for process in rig.processes]
     for rig in rigs:
+        for node in rig.processes:  # all at once is quicker than the group's one by one
+            node.process.terminate()
         rig.group.close()
     assert not [log for log in logs if "Traceback" in log or "the controller failed" in log]
 

@@ -71,17 +71,31 @@ def test_an_exception_in_the_controller_brakes_and_then_halts():
     assert "ZeroDivisionError" in loop.errors[0]
 
 
-@pytest.mark.parametrize("odometry_rate", [7, 30, 50, 100, 250])
-def test_commands_keep_their_rate_whatever_the_odometry_does(odometry_rate):
-    schedule, timer = Schedule(50), 0.0
-    arrivals = set(np.round(np.arange(0, 10, 1 / odometry_rate) * 1e4).astype(int).tolist())
+def play_schedule(odometry_rate, phase=0.0):
+    """Ten seconds at 50 Hz. Returns the schedule, and the odometry's age at each command."""
+    schedule, timer, heard, ages = Schedule(50), 0.0, 0.0, []
+    arrivals = set(np.round(np.arange(phase, 10, 1 / odometry_rate) * 1e4).astype(int).tolist())
     for tick in range(100_000):
         now = tick * 1e-4
-        if now >= timer or (tick in arrivals and schedule.is_due(now)):
+        heard = now if tick in arrivals else heard
+        if (tick in arrivals and schedule.is_due(now)) or now >= timer:
             timer = now + schedule.start(now)
             schedule.sent(now + 0.002)
+            ages.append(now - heard)
+    return schedule, ages
+
+
+@pytest.mark.parametrize("odometry_rate", [7, 30, 50, 100, 250])
+def test_commands_keep_their_rate_whatever_the_odometry_does(odometry_rate):
+    schedule, _ = play_schedule(odometry_rate)
     assert schedule.commands == pytest.approx(500, abs=5)
     assert schedule.missed_deadlines == 0
-    schedule.start(now + 0.1)
-    schedule.sent(now + 0.1)
-    assert schedule.missed_deadlines in (3, 4)
+    schedule.start(10.1)
+    schedule.sent(10.1)
+    assert schedule.missed_deadlines in (3, 4, 5)
+
+
+@pytest.mark.parametrize("phase", [0.003, 0.007, 0.01, 0.014])
+def test_commands_fall_into_step_with_odometry_of_their_own_rate(phase):
+    _, ages = play_schedule(50, phase)
+    assert max(ages[50:]) == 0

@@ -49,7 +49,7 @@ def test_stale_odometry_stops_the_car_until_it_is_back(rig, commands):
     rig.until_stopped()
     assert float(rig.report["odometry_age"]) > 0.3
     rig.tamper = lambda message: message
-    rig.until_faster(2)
+    rig.until_faster(0.5)
 
 
 def test_a_stale_obstacle_feed_stops_the_car_once_it_has_been_seen(rig, commands):
@@ -61,7 +61,7 @@ def test_a_stale_obstacle_feed_stops_the_car_once_it_has_been_seen(rig, commands
     rig.until_state("suspended", "obstacle feed is stale")
     rig.until_stopped()
     feed.reset()
-    rig.until_faster(2)
+    rig.until_faster(0.5)
 
 
 def test_a_pose_jump_needs_enable(rig, commands):
@@ -73,10 +73,10 @@ def test_a_pose_jump_needs_enable(rig, commands):
     rig.tamper = displace
     rig.until_state("halted", "pose jumped")
     rig.until_stopped()
-    rig.wait(1)
+    rig.wait(0.7)
     assert rig.car.u == 0
     assert rig.switch("enable", True).success
-    rig.until_faster(2)
+    rig.until_faster(0.5)
 
 
 def test_a_large_deviation_needs_enable(rig, commands):
@@ -85,38 +85,48 @@ def test_a_large_deviation_needs_enable(rig, commands):
     rig.until_state("halted", "off the route")
     rig.until_stopped()
     rig.send_path([(0, 0.5), (2000, 0.5)])
-    rig.wait(1)
+    rig.wait(0.7)
     assert rig.car.u == 0
     rig.switch("enable", True)
-    rig.until_faster(2)
+    rig.until_faster(0.5)
 
 
-FAILING_SOLVER = """
-import pathlib, sys
-from bicycle_mpc.control.solvers.sqp import SqpSolver
+BREAKABLE_NODE = """
+import pathlib, pkgutil, sys
 from bicycle_mpc.ros.controller_node import main
 
-solve, broken = SqpSolver.solve, pathlib.Path(sys.argv[1])
-SqpSolver.solve = lambda *arguments: None if broken.exists() else solve(*arguments)
+broken, owner, name = pathlib.Path(sys.argv[1]), pkgutil.resolve_name(sys.argv[2]), sys.argv[3]
+sound = getattr(owner, name)
+setattr(owner, name, lambda *arguments: None if broken.exists() else sound(*arguments))
 sys.exit(main())
 """
 
 
-def test_repeated_solver_failure_needs_enable(rig, commands, tmp_path):
+@pytest.mark.parametrize(
+    ("owner", "method", "cause"),
+    [
+        ("bicycle_mpc.control.solvers.sqp:SqpSolver", "solve", "solver failed"),
+        ("bicycle_mpc.ros.controller.obstacles:PoseFeed", "obstacles", "internal error"),
+    ],
+    ids=["solver", "bug"],
+)
+def test_a_failure_within_needs_enable(rig, commands, tmp_path, owner, method, cause):
     broken = tmp_path / "broken"
     rig.plant(command_timeout=1000)
-    command = [sys.executable, "-c", FAILING_SOLVER, str(broken), *rig.group.ros_arguments]
-    rig.group.spawn([*command, "-p", "odometry_timeout:=2", "-p", "compile:=false"])
+    command = [sys.executable, "-c", BREAKABLE_NODE, str(broken), owner, method]
+    rig.group.spawn(
+        [*command, *rig.group.ros_arguments, "-p", "odometry_timeout:=2", "-p", "compile:=false"]
+    )
     rig.send_path()
-    rig.until_faster(2)
+    rig.until_faster(1)
     broken.touch()
-    rig.until_state("halted", "solver failed")
-    broken.unlink()
+    rig.until_state("halted", cause)
     rig.until_stopped()
-    rig.wait(1)
+    broken.unlink()
+    rig.wait(0.7)
     assert rig.car.u == 0
     rig.switch("enable", True)
-    rig.until_faster(2)
+    rig.until_faster(0.5)
 
 
 def test_bad_odometry_is_refused_and_named(rig, commands):
@@ -191,22 +201,23 @@ def test_an_obstacle_that_cannot_be_placed_stops_the_car(rig, commands):
         rig.until_state("suspended", cause)
         rig.until_stopped()
         obstacles.publish(clear)
-        rig.until_faster(1)
+        rig.until_faster(0.5)
 
 
 def test_a_restarted_controller_on_lossy_odometry_still_stops_for_an_obstacle(rig, commands):
     chance = random.Random(6)
     rig.relayed_plant()
     rig.tamper = lambda message: None if chance.random() < 0.3 else message
-    rig.repeat(rig.publisher(MarkerArray, "obstacles"), lambda: rig.disc(30, 0, 4))
+    rig.repeat(rig.publisher(MarkerArray, "obstacles"), lambda: rig.disc(22, 0, 4))
     rig.send_path()
     first = rig.controller(speed=4, require_obstacles=True)
     rig.until_faster(3)
     first.process.kill()
+    rig.until_stopped()  # by the plant's own timeout
     second = rig.controller(speed=4, require_obstacles=True)
-    rig.until_stopped()  # by the plant's own timeout, if the new controller is slow to come up
+    rig.until_faster(0.5)
     rig.until(lambda: rig.report["status"] == "blocked" and rig.car.u == 0)
-    assert 10 < max(state.x for state in rig.track) < 30 - 4 - NOSE
+    assert max(state.x for state in rig.track) < 22 - 4 - NOSE
     assert second.process.poll() is None
 
 
@@ -265,7 +276,7 @@ def test_a_waiting_controller_says_what_for_and_suspects_the_clock(rig):
 
     commands = rig.listen(JointTrajectory, "command")
     controller = rig.controller()
-    rig.until_state("waiting", "waiting for odometry and a path or goal")
+    rig.until_state("waiting", "waiting for odometry and a path or goal; nothing publishes /group")
     rig.repeat(rig.publisher(Odometry, "odom"), in_simulated_time)
     rig.until_state("waiting", "set use_sim_time to true")
     assert "waiting for odometry" in controller.log

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseArray, Quaternion, TransformStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc import InputError
+from bicycle_mpc.models.state import State
 from bicycle_mpc.ros import qos
 from bicycle_mpc.ros.base import StoppableNode
 from bicycle_mpc.ros.controller.frames import Frames
@@ -17,7 +18,6 @@ from bicycle_mpc.ros.controller.obstacles import MarkerFeed, PoseFeed
 from bicycle_mpc.ros.controller.tracks import Track
 from bicycle_mpc.ros.conversions import (
     header,
-    planar_motion,
     point_message,
     pose_message,
     stamp_message,
@@ -115,16 +115,16 @@ def test_a_leap_is_not_a_velocity():
 
 def test_obstacles_in_the_vehicle_frame_use_its_pose_at_their_stamp(bench):
     for step in range(2):
-        bench.frames.add_vehicle_pose(
-            "car", bench.start + step, planar_motion(0, 10 * step, math.pi / 2)
-        )
-    (found,) = bench.send(shape(Marker.SPHERE, 4, 1, header=header(bench.start + 0.5, "car")))
-    assert (found.x, found.y) == pytest.approx((-1, 9), abs=1e-4)
+        state = State(0, 10 * step, math.pi / 2, 10, 0, 0)
+        bench.frames.add_vehicle_pose("car", bench.start + step, state)
+    for time in (0.5, 1.2):  # between two poses, and after the last
+        (found,) = bench.send(shape(Marker.SPHERE, 4, 1, header=header(bench.start + time, "car")))
+        assert (found.x, found.y) == pytest.approx((-1, 4 + 10 * time), abs=1e-4)
 
 
 def test_a_sensor_frame_is_unplaced_until_tf_links_it(bench):
     messages = pytest.importorskip("tf2_msgs.msg")
-    bench.frames.add_vehicle_pose("car", bench.start, planar_motion(100, 0, 0))
+    bench.frames.add_vehicle_pose("car", bench.start, State(100, 0, 0, 0, 0, 0))
     assert not bench.send(shape(Marker.SPHERE, 1, 0, header=header(bench.start, "camera")))
     assert "no transform from 'camera' to 'map'" in bench.markers.problem
     link = TransformStamped(header=header(0, "car"), child_frame_id="camera")

@@ -48,6 +48,15 @@ def test_a_rear_axle_path_moves_ahead_in_either_gear():
     np.testing.assert_allclose(line, [(1.5, 0), (6.5, 0), (6.5, 0), (3.5, 0)], atol=1e-12)
 
 
+def test_a_path_has_one_frame():
+    path = Path(poses=[PoseStamped(), PoseStamped()])
+    path.poses[0].header.frame_id = "/odom"
+    assert routes.path_frame(path) == "odom"
+    path.header.frame_id = "map"
+    with pytest.raises(InputError, match="mixes the frames 'map' and 'odom'"):
+        routes.path_frame(path)
+
+
 def test_a_path_past_the_limit_is_refused():
     with pytest.raises(InputError, match="over the limit of 100000"):
         routes.read_path(Path(poses=[PoseStamped()] * (routes.MAX_POSES + 1)))

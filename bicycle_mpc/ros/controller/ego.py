@@ -19,7 +19,6 @@ from bicycle_mpc.ros.controller.stamps import measured_at
 from bicycle_mpc.ros.conversions import (
     MAX_VELOCITY,
     bounded,
-    planar_motion,
     planar_pose,
     read_poses,
     read_twist,
@@ -109,8 +108,11 @@ class Ego:
         self.time = -math.inf
         self.heard_stamp = -math.inf  # of the last message, even a refused one
         self.acceleration = 0.0  # as commanded: it keeps a speed from poses from lagging
-        qos.subscribe(node, Odometry, "odom", self._hear_odometry, qos.best_effort())
-        qos.subscribe(node, PoseStamped, "pose", self._hear_pose, qos.best_effort())
+        subscriptions = (
+            qos.subscribe(node, Odometry, "odom", self._hear_odometry, qos.best_effort()),
+            qos.subscribe(node, PoseStamped, "pose", self._hear_pose, qos.best_effort()),
+        )
+        self.topics = [each.topic_name for each in subscriptions]  # as remapped
 
     def shift_clock(self, seconds: float) -> None:
         """The clock has jumped. A restarted simulation may have moved the car too."""
@@ -161,6 +163,6 @@ class Ego:
             if not self._has_odometry:  # the jump has spoilt the differences
                 state = state._replace(u=last.u, v=last.v, yaw_rate=last.yaw_rate)
         self.state, self.time, self._same_clock = state, time, True
-        self._frames.add_vehicle_pose(frame, time, planar_motion(*measured[:3]))
+        self._frames.add_vehicle_pose(frame, time, shifted(state, self._offset))
         self._on_state(continuous)
         return continuous or last is None

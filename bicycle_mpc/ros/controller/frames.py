@@ -1,6 +1,7 @@
 """Places frames in the fixed frame, from tf2's topics and the car's own odometry."""
 
 import bisect
+import cmath
 from collections import deque
 from functools import partial
 from typing import Any
@@ -10,9 +11,16 @@ from scipy.spatial.transform import Rotation
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
+from bicycle_mpc.models.state import State
 from bicycle_mpc.ros import qos
 from bicycle_mpc.ros.base import StoppableNode
-from bicycle_mpc.ros.conversions import frame_name, optional_messages, rigid_motions, seconds
+from bicycle_mpc.ros.conversions import (
+    frame_name,
+    optional_messages,
+    planar_motion,
+    rigid_motions,
+    seconds,
+)
 
 TRANSFORM_TIMEOUT = 1.0  # s that a moving frame's first or last sample is trusted beyond its stamp
 MAX_FRAMES = 1000
@@ -28,6 +36,7 @@ class _Link:
         self.static = static
         self.times: deque[float] = deque(maxlen=1 if static else _HISTORY)
         self.motions: deque[Array] = deque(maxlen=self.times.maxlen)
+        self.rates = 0j, 0.0  # u + iv and the yaw rate at the last sample, where they are known
 
     def add(self, time: float, motion: Array) -> None:
         if self.times and time < self.times[-1] - TRANSFORM_TIMEOUT:  # its clock was reset
@@ -45,7 +54,12 @@ class _Link:
         end = min(index, len(self.times) - 1)
         if not self.static and abs(time - self.times[end]) > TRANSFORM_TIMEOUT:
             raise InputError(f"its link to {self.parent!r} is not known at that time")
-        return self.motions[end]
+        if index == 0 or not any(self.rates):
+            return self.motions[end]
+        # Obstacles are often newer than the odometry, and the car has moved on meanwhile.
+        step, turn = (rate * (time - self.times[end]) for rate in self.rates)
+        chord = step * cmath.exp(0.5j * turn)
+        return self.motions[end] @ planar_motion(chord.real, chord.imag, turn.real)
 
 
 def _between(first: Array, second: Array, share: float) -> Array:
@@ -63,11 +77,17 @@ class Frames:
         self._vehicle: dict[str, _Link] = {}
         self._listening = False
 
-    def add_vehicle_pose(self, frame: str, time: float, motion: Array) -> None:
+    def add_vehicle_pose(self, frame: str, time: float, state: State) -> None:
         frame = frame_name(frame)
         if frame not in self._vehicle:
             self._vehicle = {frame: _Link(self.fixed, static=False)}
-        self._vehicle[frame].add(time, motion)
+        self._vehicle[frame].add(time, planar_motion(state.x, state.y, state.yaw))
+        self._vehicle[frame].rates = complex(state.u, state.v), state.yaw_rate
+
+    def is_on_ground(self, frame: str) -> bool:
+        """Whether the frame is known not to ride on the car."""
+        chain = _ancestors(self._links, frame_name(frame))
+        return bool(self._vehicle) and self._vehicle.keys().isdisjoint(chain)
 
     def forget_motion(self) -> None:
         self._links = {frame: link for frame, link in self._links.items() if link.static}

@@ -33,6 +33,8 @@ _DEFAULT_RATE = 50.0  # Hz
 _DRAWING_SHARE = 0.45  # of a period: no drawing step starts later than this into one
 _CLOCK_JITTER = 1e-3  # s
 _FAREWELL_TIME = 0.2  # s for the last stop to be delivered
+_LONGEST_SILENCE = 0.15  # s
+_DISCOVERY_TIME = 3.0  # s after which a missing publisher is worth a warning
 
 
 class ControllerNode(StoppableNode):
@@ -58,7 +60,8 @@ class ControllerNode(StoppableNode):
         self._driver = Driver(self._controller, self._supervisor, self._on_error)
         self._schedule = Schedule(options.rate or (scenario.rate if scenario else _DEFAULT_RATE))
         self._clock_reading = self._housekeeping_time = self.now()
-        self._logged = ""
+        self._started_at = self._commanded_at = time.monotonic()
+        self._logged = self._hinted = ""
 
         self._commands = self.create_publisher(self._format.kind, "command", self._format.profile)
         self._diagnostics = self.create_publisher(
@@ -88,7 +91,18 @@ class ControllerNode(StoppableNode):
         if now == self._housekeeping_time and ahead > self._supervisor.limits.odometry_timeout:
             self._send(now, self._driver.release())  # the clock has stopped, but the car has not
         self._housekeeping_time = now
+        if time.monotonic() - self._started_at > _DISCOVERY_TIME:
+            before, self._hinted = self._hinted, self._hint()
+            if self._hinted not in ("", before):
+                self.warn("hint", self._hinted)
         self._report(now)
+
+    def recover(self, error: Exception) -> None:
+        """Dying would leave a vehicle without a timeout on its last command."""
+        self._on_error(f"the controller failed: {error!r}")
+        self._supervisor.halt(f"an internal error: {error!r}")
+        if time.monotonic() - self._commanded_at > _LONGEST_SILENCE:  # the cycle itself fails
+            self._send(self.now(), self._driver.release())
 
     def stop(self) -> None:
         farewell = self._driver.release()
@@ -199,6 +213,7 @@ class ControllerNode(StoppableNode):
     def _send(self, now: float, demand: Demand | None) -> None:
         if demand is not None:
             self._commands.publish(self._format.encode(now, demand, self._driver.moving))
+            self._commanded_at = time.monotonic()
 
     def _status(self) -> Status:
         return self._driver.command.status if self._driver.command else Status.IDLE
@@ -214,9 +229,16 @@ class ControllerNode(StoppableNode):
         if self._supervisor.mode in (Mode.WAITING, Mode.SUSPENDED):
             refusals = self.refusals.items()
             notes += [f"{topic} refused: {why}" for topic, why in refusals if why not in notes[0]]
-            if self._clock_reading == 0:
-                notes.append("use_sim_time is true, but /clock has not started")
-        return "; ".join(notes)
+            notes.append(self._hint())
+        return "; ".join(filter(None, notes))
+
+    def _hint(self) -> str:
+        """A likely mistake in the set-up."""
+        if self._clock_reading == 0:
+            return "use_sim_time is true, but /clock has not started"
+        if self._ego.state is None and not any(map(self.count_publishers, self._ego.topics)):
+            return f"nothing publishes {' or '.join(self._ego.topics)}"
+        return ""
 
     def _report(self, now: float) -> None:
         mode, cause, inputs = self._supervisor.mode, self._cause(), self._inputs(now)
@@ -231,6 +253,7 @@ class ControllerNode(StoppableNode):
         figures = {
             "solve_time": self._driver.command and self._driver.command.solve_time,
             "commands": self._schedule.commands,
+            "command_subscribers": self._commands.get_subscription_count(),
             "missed_deadlines": self._schedule.missed_deadlines,
             "longest_gap": self._schedule.longest_gap,
             "odometry_age": inputs.odometry_age,

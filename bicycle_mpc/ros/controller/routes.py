@@ -9,7 +9,7 @@ from nav_msgs.msg import Path
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.ros.conversions import bounded, planar_pose, read_poses
+from bicycle_mpc.ros.conversions import bounded, frame_name, planar_pose, read_poses
 
 MAX_POSES = 100_000
 _ALIGNED = 0.5  # cosine of the largest angle between a pose and a path that it lies along
@@ -20,6 +20,15 @@ _STOP_SPEED = 1e-3  # m/s, as in Autoware
 def read_path(message: Path) -> tuple[Array, None]:
     """The poses as matrices. A Path has no speeds."""
     return _read([each.pose for each in message.poses]), None
+
+
+def path_frame(message: Path) -> str:
+    """Planners name it in the path's header, in each pose's, or in both."""
+    names = {each.header.frame_id for each in (message, *message.poses)}
+    frames = sorted(set(map(frame_name, names)) - {""})
+    if len(frames) > 1:
+        raise InputError(f"it mixes the frames {frames[0]!r} and {frames[1]!r}")
+    return frames[0] if frames else ""
 
 
 def read_trajectory(message: Any) -> tuple[Array, Array]:

@@ -17,7 +17,13 @@ from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.base import StoppableNode
 from bicycle_mpc.ros.controller.frames import Frames
 from bicycle_mpc.ros.controller.inbox import Inbox
-from bicycle_mpc.ros.controller.routes import centre_line, directions, read_path, read_trajectory
+from bicycle_mpc.ros.controller.routes import (
+    centre_line,
+    directions,
+    path_frame,
+    read_path,
+    read_trajectory,
+)
 from bicycle_mpc.ros.conversions import (
     optional_messages,
     planar_pose,
@@ -29,7 +35,7 @@ from bicycle_mpc.ros.options import ControllerOptions, Interface
 
 Task = Route | Goal | None
 _SPEED_PER_ROOT_WHEELBASE = 3.5  # equal Froude numbers: 6 m/s for a hatchback, 2 m/s at 1:10
-_TRANSFORM_PATIENCE = 3.0  # s for tf to be discovered. A task that came later would be a surprise.
+_TRANSFORM_PATIENCE = 3.0  # s for tf to be discovered; a later change of task would be a surprise
 
 
 class _Request(NamedTuple):
@@ -100,12 +106,15 @@ class Tasks:
                 self._place(topic, arrival, request, now)
 
     def _place(self, topic: str, arrival: float, request: _Request, now: float) -> None:
+        # A latched path can be far older than any transform that this node has heard.
+        time = now if self._frames.is_on_ground(request.frame) else request.stamp or now
         try:
-            motion = self._frames.lookup(request.frame, request.stamp or now)
+            motion = self._frames.lookup(request.frame, time)
         except InputError:
             if now - arrival <= _TRANSFORM_PATIENCE:
                 return
-            self._pending = None
+            if self.given:  # the first task may wait for a localiser that starts late
+                self._pending = None
             raise
         self._pending = None
         motions = motion @ request.motions
@@ -141,7 +150,8 @@ def _read_goal(message: PoseStamped) -> tuple[Array, None]:
 
 
 def _request(read: Callable[[Any], tuple[Array, Array | None]], message: Any) -> _Request:
-    return _Request(message.header.frame_id, seconds(message.header.stamp), *read(message))
+    frame = path_frame(message) if isinstance(message, Path) else message.header.frame_id
+    return _Request(frame, seconds(message.header.stamp), *read(message))
 
 
 def _route(points: Array, speeds: Array, options: ControllerOptions) -> Route:
