@@ -36,7 +36,8 @@ from bicycle_mpc.ros.conversions import (
 from bicycle_mpc.ros.markers import obstacle_set
 from bicycle_mpc.ros.options import Interface, ScenarioOptions
 from bicycle_mpc.ros.parameters import Parameters
-from bicycle_mpc.simulation.playthrough import Playthrough
+from bicycle_mpc.simulation.plant import PLANT_STEP
+from bicycle_mpc.simulation.playthrough import STOPPED_SPEED, Playthrough
 from bicycle_mpc.simulation.scenario import Scenario
 
 _OBSTACLE_PERIOD = 0.049  # s: every fifth odometry message
@@ -68,9 +69,10 @@ class ScenarioNode(StoppableNode):
         self._predicted: Path | None = None
         self._last: tuple[float, State] | None = None  # time since the start, and the true state
         self._stamp = 0.0  # of that state
-        self._sent_at = self._recorded_at = self._shown_at = -math.inf
+        self._sent_at = self._recorded_at = -math.inf
+        self._shown_at = 0.0
         self._waited = 0
-        self._speed = float(self._scenario.start[U])
+        self._speed = float(self._scenario.start[U])  # as last recorded
 
         self._feed = self.create_publisher(MarkerArray, "obstacles", qos.latched())
         self._goal = self.create_publisher(PoseStamped, "goal_pose", qos.latched())
@@ -155,9 +157,11 @@ class ScenarioNode(StoppableNode):
             self._publish_obstacles(self._stamp, obstacles)
         if self._written is not None:
             return
-        if self._playthrough.finished or time - self._recorded_at >= 0.95 / self._scenario.rate:
-            self._recorded_at = time
-            self._playthrough.record(time, np.array(state), self._latest_command(state))
+        just_stopped = abs(state.u) < STOPPED_SPEED <= abs(self._speed)  # it may be a brief stop
+        due = time - self._recorded_at >= 0.95 / self._scenario.rate
+        if due or just_stopped or self._playthrough.finished:
+            self._playthrough.record(time, np.array(state), self._latest_command(time, state))
+            self._recorded_at, self._speed = time, state.u
         if time - self._shown_at >= _PROGRESS_PERIOD:
             self._shown_at = round(time)
             self.get_logger().info(
@@ -173,20 +177,18 @@ class ScenarioNode(StoppableNode):
     def _publish_obstacles(self, stamp: float, obstacles: tuple[Obstacle, ...]) -> None:
         self._feed.publish(obstacle_set(header(stamp, self._frame), dict(enumerate(obstacles))))
 
-    def _latest_command(self, state: State) -> Command:
+    def _latest_command(self, time: float, state: State) -> Command:
         """The command as far as the topics tell it. Status and solve time come at 10 Hz."""
         demand = Demand()
         if self._command is not None:
             heard = self._format.decode(self._command, state.u)
-            demand = heard if isinstance(heard, Demand) else self._measured(heard, state)
+            if isinstance(heard, SpeedDemand):  # it has no acceleration, so record the car's own
+                gained = (state.u - self._speed) / max(time - self._recorded_at, PLANT_STEP)
+                heard = Demand(gained, heard.steering, heard.speed)
+            demand = heard
         status, solve_time = Status(self._controller["status"]), self._controller["solve_time"]
         solve_time = "0" if solve_time == "none" else solve_time
         return Command(*demand, status, self._prediction(state), float(solve_time))
-
-    def _measured(self, demand: SpeedDemand, state: State) -> Demand:
-        """These formats carry no acceleration, so the car's own is recorded."""
-        before, self._speed = self._speed, state.u
-        return Demand((state.u - before) * self._scenario.rate, demand.steering, demand.speed)
 
     def _prediction(self, state: State) -> Array:
         if self._predicted is None or len(self._predicted.poses) < 2:

@@ -62,6 +62,13 @@ def test_a_stop_without_odometry_is_gradual_and_final(speed_lag, speed):
     assert speeds.min() == speeds[-1] == 0
 
 
+def test_one_wild_speed_reading_does_not_raise_the_commanded_speed():
+    loop = Loop(speed_lag=0.1, speed=3.0, length=500)
+    loop.run(4)
+    wild = State(*loop.plant.state)._replace(u=30.0)
+    assert loop.driver.drive(loop.plant.time, wild, 0.0, []).speed < 3.5
+
+
 def test_an_exception_in_the_controller_brakes_and_then_halts():
     loop = Loop(length=500)
     loop.run(2)

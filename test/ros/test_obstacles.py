@@ -113,6 +113,32 @@ def test_a_leap_is_not_a_velocity():
     assert standing.seen(0.1, 18 + 12j).velocity == 0
 
 
+def estimated(place, noise, rate, seconds):
+    """The time and the estimated velocity at each sighting."""
+    times = np.arange(0, seconds, 1 / rate)
+    errors = np.random.default_rng(1).normal(0, noise, (len(times), 2)) @ (1, 1j)
+    track, velocities = Track(0.0, place(0.0) + errors[0]), [0j]
+    for time, error in zip(times[1:], errors[1:], strict=True):
+        track = track.seen(time, place(time) + error)
+        velocities.append(track.velocity)
+    return times, np.array(velocities)
+
+
+@pytest.mark.parametrize("rate", [5, 10, 40])
+@pytest.mark.parametrize("noise", [0.005, 0.08])
+def test_noise_is_not_a_velocity(noise, rate):
+    times, velocities = estimated(lambda _: 5 + 5j, noise, rate, seconds=60)
+    assert np.mean(velocities[times > 1] == 0) > 0.99
+
+
+@pytest.mark.parametrize("rate", [5, 10, 40])
+@pytest.mark.parametrize(("noise", "delay"), [(0, 0.25), (0.08, 1.0)])
+def test_a_walker_who_sets_off_is_soon_seen_to(noise, delay, rate):
+    times, velocities = estimated(lambda time: 1.4j * max(time - 5, 0), noise, rate, seconds=15)
+    assert velocities[times >= 5 + delay].imag.min() > 0.5
+    assert np.abs(velocities[times > 9] - 1.4j).mean() < 0.2
+
+
 def test_obstacles_in_the_vehicle_frame_use_its_pose_at_their_stamp(bench):
     for step in range(2):
         state = State(0, 10 * step, math.pi / 2, 10, 0, 0)

@@ -30,7 +30,9 @@ class SpeedRamp:
         if demand.speed:
             direction = math.copysign(1.0, demand.speed)
             onward = direction * demand.acceleration
-            speed = min(max(direction * self._speed, abs(moving) - slack), abs(moving) + slack / 2)
+            speed = min(max(direction * self._speed, 0.0), abs(moving) + slack / 2)
+            if speed < abs(moving) - slack:  # wait for the car, but never chase a wild reading
+                onward = max(onward, 0.0)
             if moving * direction < -_STANDING_SPEED:  # still rolling the other way
                 speed = 0.0
         else:  # a stop only ever slows down, whatever the odometry says

@@ -1,11 +1,13 @@
 """Estimates an obstacle's velocity from its positions."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-_SMOOTHING_TIME = 0.25  # s
+_QUICK_TIME, _STEADY_TIME, _SCATTER_TIME = 0.25, 1.0, 2.0  # s, of the running means
+_SIGNIFICANT = 2.0  # surprises of the usual size: about three standard errors of a velocity
 _MEMORY = 2.0  # s: a sighting older than this says nothing about the velocity
 _MAX_SPEED = 40.0  # m/s
 _MAX_SPEED_CHANGE = 10.0  # m/s between two sightings
@@ -18,8 +20,11 @@ class Track(NamedTuple):
 
     time: float
     position: complex
-    velocity: complex = 0j
+    velocity: complex = 0j  # exactly 0 while noise could explain the motion
     sightings: int = 1
+    quick: complex = 0j  # running means of the velocity
+    steady: complex = 0j
+    scatter: float = 0.0  # mean square of the surprises, m²
 
     def at(self, time: float) -> complex:
         return self.position + self.velocity * (time - self.time)
@@ -27,14 +32,28 @@ class Track(NamedTuple):
     def seen(self, time: float, position: complex) -> "Track":
         """The track after one more sighting. A leap starts it anew: it is not motion."""
         dt = time - self.time
-        surprise = position - self.at(time)
+        step = position - self.position
+        surprise = step - self.quick * dt
         reach = _MAX_SPEED if self.sightings == 1 else _MAX_SPEED_CHANGE
         if not 0 <= dt <= _MEMORY or abs(surprise) > _POSITION_NOISE + reach * dt:
             return Track(time, position)
         if dt < _SAME_TIME:
             return self._replace(position=position)
-        gain = max(1 / self.sightings, dt / (dt + _SMOOTHING_TIME))
-        return Track(time, position, self.velocity + gain * surprise / dt, self.sightings + 1)
+
+        def gain(time_constant: float, samples: int = self.sightings) -> float:
+            return max(1 / samples, dt / (dt + time_constant))
+
+        quick = self.quick + gain(_QUICK_TIME) * surprise / dt
+        steady = self.steady + gain(_STEADY_TIME) * (step / dt - self.steady)
+        scatter = self.scatter
+        if self.sightings > 1:  # the first surprise is the velocity itself
+            scatter += gain(_SCATTER_TIME, self.sightings - 1) * (abs(surprise) ** 2 - scatter)
+        # A parked obstacle that seems to drift across the road would never be passed.
+        noise = _SIGNIFICANT * math.sqrt(scatter) / dt
+        velocity = steady if abs(steady) > gain(_STEADY_TIME) * noise else 0j
+        if abs(quick - velocity) > gain(_QUICK_TIME) * noise:
+            velocity = quick
+        return Track(time, position, velocity, self.sightings + 1, quick, steady, scatter)
 
 
 def follow_unnamed(tracks: list[Track], time: float, positions: list[complex]) -> list[Track]:
