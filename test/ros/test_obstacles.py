@@ -181,13 +181,13 @@ def test_each_kind_of_publisher_is_heard_once(rig, profile):
 
 @pytest.mark.parametrize("size", [(12, 2.5), (30, 0.1), (20, 20), (0.5, 0.4), (0, 0)])
 def test_discs_cover_a_box_outline_closely(size):
-    _, centres, radii = marker_shape(shape(Marker.CUBE, 5, 5, (*size, 1), yaw=0.7), CAR_WIDTH)
-    local = (centres[:, :2] @ (1, 1j) - (5 + 5j)) * np.exp(-0.7j)
+    points, radius = marker_shape(shape(Marker.CUBE, 5, 5, (*size, 1), yaw=0.7), CAR_WIDTH)
+    local = (points[1:, :2] @ (1, 1j) - (5 + 5j)) * np.exp(-0.7j)
     along = np.linspace(-0.5, 0.5, 200)
     outline = np.concatenate([along * size[0] + 0.5j * size[1], 1j * along * size[1] - size[0] / 2])
-    assert (np.abs(outline[:, None] - local) - radii).min(axis=1).max() < 1e-9
-    assert (np.abs(local.imag) + radii).max() <= size[1] / 2 + CAR_WIDTH / 4
-    assert (np.abs(local.real) + radii).max() <= size[0] / 2 + CAR_WIDTH / 4
+    assert (np.abs(outline[:, None] - local) - radius).min(axis=1).max() < 1e-9
+    assert (np.abs(local.imag) + radius).max() <= size[1] / 2 + CAR_WIDTH / 4
+    assert (np.abs(local.real) + radius).max() <= size[0] / 2 + CAR_WIDTH / 4
 
 
 def test_a_fallen_pole_lists_and_lines_are_covered_where_they_lie():
@@ -198,9 +198,9 @@ def test_a_fallen_pole_lists_and_lines_are_covered_where_they_lie():
         shape(kind, 0, 0, (0.3,) * 3, points=points) for kind in (Marker.LINE_STRIP, Marker.POINTS)
     ]
     for marker in (pole, *others):
-        _, centres, radii = marker_shape(marker, CAR_WIDTH)
-        assert (centres[:, 0] + radii).max() >= 5
-        assert (np.abs(centres[:, 1]) + radii).max() < 0.5
+        centres, radius = marker_shape(marker, CAR_WIDTH)
+        assert (centres[:, 0] + radius).max() >= 5
+        assert (np.abs(centres[:, 1]) + radius).max() < 0.5
 
 
 @pytest.mark.parametrize(

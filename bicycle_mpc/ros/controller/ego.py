@@ -20,7 +20,7 @@ from bicycle_mpc.ros.conversions import (
     MAX_VELOCITY,
     bounded,
     planar_pose,
-    read_poses,
+    read_pose,
     read_twist,
     reference_offset,
     seconds,
@@ -141,7 +141,7 @@ class Ego:
 
     def _read(self, header: Header, pose: Pose) -> tuple[float, State]:
         self.heard_stamp = seconds(header.stamp)
-        (motion,) = read_poses([pose])
+        motion = read_pose(pose)
         tolerance = self._supervisor.limits.odometry_timeout
         time = measured_at(self.heard_stamp, self._clock(), tolerance)
         if time <= self._newest_stamp:

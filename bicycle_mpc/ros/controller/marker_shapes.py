@@ -8,7 +8,7 @@ from visualization_msgs.msg import Marker
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.ros.conversions import planar_motion, read_poses, read_vectors
+from bicycle_mpc.ros.conversions import planar_motion, read_pose, read_vectors
 
 MAX_DISCS = 5000
 LABELS = (Marker.TEXT_VIEW_FACING, Marker.ARROW)  # these annotate obstacles
@@ -17,19 +17,19 @@ _ROUND = (Marker.SPHERE, Marker.CYLINDER, Marker.SPHERE_LIST, Marker.POINTS)
 _LISTS = (Marker.CUBE_LIST, Marker.SPHERE_LIST, Marker.POINTS)
 _ROUNDNESS = 0.8  # least ratio of an ellipse's axes for which one disc will do
 _UPRIGHT = 0.95  # cosine of the largest tilt that is ignored
+_ORIGIN = np.zeros((1, 3))
 
 
 class Shape(NamedTuple):
     """Discs in a marker's frame."""
 
-    origin: Array  # x, y, z: the point whose motion is the obstacle's
-    centres: Array  # n rows of x, y, z
-    radii: Array
+    points: Array  # rows of x, y, z: the one whose motion is the obstacle's, then the centres
+    radius: float
 
 
 def marker_shape(marker: Marker, car_width: float) -> Shape:
     """No disc sticks out of a box by more than about a fifth of `car_width`."""
-    (pose,) = read_poses([marker.pose])
+    pose = read_pose(marker.pose)
     rotation, position = pose[:3, :3], pose[:3, 3]
     size = np.abs(read_vectors("the scale", [marker.scale])[0])
     if marker.type in (Marker.LINE_STRIP, Marker.LINE_LIST):
@@ -39,16 +39,17 @@ def marker_shape(marker: Marker, car_width: float) -> Shape:
     elif marker.type in (*_ROUND, *_LISTS, Marker.CUBE):
         if marker.type not in _LISTS:
             rotation, size = _stand_upright(rotation, size)
-        if marker.type in _ROUND and size[:2].min() >= _ROUNDNESS * size[:2].max():
-            centres, radius = np.zeros((1, 3)), size[:2].max() / 2
+        length, width, _ = size.tolist()
+        if marker.type in _ROUND and min(length, width) >= _ROUNDNESS * max(length, width):
+            centres, radius = _ORIGIN, max(length, width) / 2
         else:
-            centres, radius = _cover_box(size[0], size[1], car_width)
+            centres, radius = _cover_box(length, width, car_width)
         if marker.type in _LISTS:
             check_disc_count(len(marker.points) * len(centres))
             centres = (_points(marker)[:, None] + centres).reshape(-1, 3)
     else:
         raise InputError(f"a marker of type {marker.type} does not state its size")
-    return Shape(position, centres @ rotation.T + position, np.full(len(centres), radius))
+    return Shape(np.concatenate([_ORIGIN, centres]).dot(rotation.T) + position, float(radius))
 
 
 def check_disc_count(count: float) -> None:

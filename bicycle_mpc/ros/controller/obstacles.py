@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 from geometry_msgs.msg import PoseArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.obstacle import Obstacle
-from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.base import StoppableNode
 from bicycle_mpc.ros.controller.frames import Frames
 from bicycle_mpc.ros.controller.inbox import Inbox
@@ -84,6 +86,7 @@ class _Change(NamedTuple):
 @dataclass
 class _Entry:
     change: _Change
+    shape: Shape
     time: float  # at which it was measured
     expiry: float
     track: Track | None
@@ -108,14 +111,17 @@ class MarkerFeed(Feed):
         super().update(now, timeout)
         self._entries = {key: each for key, each in self._entries.items() if each.expiry > now}
         self._unplaced = ""
-        motions: dict[tuple[str, float], Array] = {}
+        batches: dict[tuple[str, float], list[_Entry]] = {}
         try:
             if len(self._entries) > MAX_MARKERS:
                 self._entries = dict(list(self._entries.items())[-MAX_MARKERS - 1 :])
                 raise InputError(f"more markers are alive than the limit of {MAX_MARKERS}")
             for entry in self._entries.values():
                 if entry.discs is None or entry.change.locked:
-                    self._place(entry, now if entry.change.locked else entry.time, motions)
+                    time = now if entry.change.locked else entry.time
+                    batches.setdefault((entry.change.frame, time), []).append(entry)
+            for (frame, time), entries in batches.items():
+                _place(entries, time, self._frames.lookup(frame, time))
             check_disc_count(sum(len(each.discs or ()) for each in self._entries.values()))
         except InputError as error:  # tried again at each update: tf may only be late
             self._unplaced = str(error)
@@ -145,10 +151,9 @@ class MarkerFeed(Feed):
             shape: Shape | InputError | None = None
             if marker.action not in (Marker.DELETE, Marker.DELETEALL) and marker.type not in LABELS:
                 try:
-                    with located(f"marker {marker.id}"):
-                        shape = marker_shape(marker, self._car_width)
+                    shape = marker_shape(marker, self._car_width)
                 except InputError as error:
-                    shape = error
+                    shape = InputError(f"marker {marker.id}: {error}")
             changes.append(
                 _Change(
                     action=marker.action,
@@ -179,22 +184,22 @@ class MarkerFeed(Feed):
             elif isinstance(change.shape, Shape):
                 track = before[change.key].track if change.key in before else None
                 expiry = arrival + change.lifetime
-                self._entries[change.key] = _Entry(change, times[change.stamp], expiry, track)
+                self._entries[change.key] = _Entry(
+                    change, change.shape, times[change.stamp], expiry, track
+                )
         self.heard_at = max(times.values(), default=arrival)
         for change in content:
             if isinstance(change.shape, InputError):
                 raise change.shape
 
-    def _place(self, entry: _Entry, time: float, motions: dict[tuple[str, float], Array]) -> None:
-        frame, shape = entry.change.frame, entry.change.shape
-        assert isinstance(shape, Shape)
-        if (frame, time) not in motions:
-            motions[frame, time] = self._frames.lookup(frame, time)
-        (origin,) = _places(motions[frame, time], shape.origin[None])
-        track = entry.track.seen(time, origin) if entry.track else Track(time, origin)
-        places = _places(motions[frame, time], shape.centres)
-        entry.discs = [_disc(*each, track) for each in zip(places, shape.radii, strict=True)]
-        entry.track = track
+
+def _place(entries: list[_Entry], time: float, motion: Array) -> None:
+    """Markers of one frame and time are transformed together, which is several times quicker."""
+    places = iter(_places(motion, np.concatenate([entry.shape.points for entry in entries])))
+    for entry in entries:
+        origin, *centres = islice(places, len(entry.shape.points))
+        entry.track = track = entry.track.seen(time, origin) if entry.track else Track(time, origin)
+        entry.discs = [_disc(centre, entry.shape.radius, track) for centre in centres]
 
 
 class PoseFeed(Feed):
