@@ -68,3 +68,8 @@ def test_controller_takes_a_parameter_file_and_topics(launch, rig):
     rig.plant(*remappings, command_format="twist", fixed_frame="odom", reference_point="rear_axle")
     rig.send_goal(6, 0, "odom")
     rig.until(lambda: rig.track and rig.distance_to(6, 0) < 0.3)
+
+
+def test_a_node_that_fails_ends_the_launch_with_status_1(launch):
+    assert launch("sandbox", settings="missing.yaml").wait(60) == 1
+    assert "missing.yaml: no such file" in launch.log()
