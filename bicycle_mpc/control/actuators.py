@@ -32,6 +32,12 @@ class DelayLine:
     def latest(self) -> Demand:
         return self._queue[-1][1]
 
+    def acting_until(self, time: float) -> Demand:
+        for acts_at, demand in reversed(self._queue):
+            if acts_at < time - _SAME_TIME:
+                return demand
+        return self._queue[0][1]
+
     def push(self, acts_at: float, demand: Demand) -> None:
         while self._queue[-1][0] >= acts_at:
             self._queue.pop()

@@ -1,6 +1,8 @@
 """The controller: state and obstacles in, one command out."""
 
+import math
 import numbers
+import reprlib
 import warnings
 from collections.abc import Iterable
 from time import perf_counter
@@ -13,7 +15,7 @@ from bicycle_mpc.control.actuators import Demand
 from bicycle_mpc.control.command import Command, Status
 from bicycle_mpc.control.forecast import Forecast
 from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Discs, Obstacle
+from bicycle_mpc.control.obstacle import Obstacle
 from bicycle_mpc.control.optimiser import Optimiser
 from bicycle_mpc.control.paper_pilot import PaperPilot
 from bicycle_mpc.control.pilot import Attempt, Pilot, Situation
@@ -33,7 +35,8 @@ _FIRST_PERIOD = 0.02  # s, assumed until two updates show the real one
 _LONGEST_PERIOD = 0.125  # s: a late update may not move the actuators further than this allows
 _LEAST_SPEED = 1e-4  # m/s: a plan slower than this is a plan to stand
 _LATEST_TIME = 1e11  # s: a larger time is in another unit
-_LARGEST_VELOCITY = 1e3  # m/s or rad/s
+_TOP_VELOCITY = 1e3  # m/s or rad/s
+_REAL = (float, numbers.Real)  # the first is much quicker to test
 
 
 class Controller:
@@ -48,12 +51,11 @@ class Controller:
         self._optimiser = Optimiser(self._pilot.problem, settings)
         self._forecast = Forecast(self.vehicle, settings)
         self._times = settings.dt * np.arange(settings.horizon + 1)
+        self._origin = np.zeros(len(State._fields))
         self._task: Route | Goal | None = None
         self._time: float | None = None
         self._last_plan: tuple[float, Plan] | None = None
-        warning = instability_warning(vehicle, settings.model, settings.dt, self.vehicle.max_speed)
-        if warning:
-            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        self._warn_if_unstable(self.vehicle.max_speed)
 
     @property
     def vehicle(self) -> Vehicle:
@@ -81,6 +83,8 @@ class Controller:
             raise InputError(f"follow takes a Route, not a {type(route).__name__}")
         if "paper" in (self._settings.model, self._settings.problem) and np.min(route.speed) < 0:
             raise InputError("the route reverses, which the paper's model and problem cannot do")
+        if route != self._task and (slowest := float(np.min(route.speed))) < 0:
+            self._warn_if_unstable(max(slowest, -self.vehicle.max_speed))
         self._start(route)
 
     def go_to(self, goal: Any, speed: float) -> None:
@@ -122,8 +126,9 @@ class Controller:
         """The command at `time`, for the obstacles then and a `state` measured `age` s earlier."""
         started = perf_counter()
         time, state = _checked(time, state, age)
-        discs = Discs.of(obstacles)
-        situation = self._situation(time, state, age, discs, trusted=True)
+        situation = self._situation(
+            time, state, age, _ahead(obstacles, self.vehicle.delay), trusted=True
+        )
         attempt = Status.IDLE if self._task is None else self._pilot.formulate(situation)
         if not isinstance(attempt, Attempt):
             self._optimiser.forget()
@@ -137,10 +142,10 @@ class Controller:
 
         self._last_plan = time, plan
         prediction = np.empty((len(self._times), len(state)))
-        prediction[0], prediction[1:] = situation.state, plan.states[:, : len(state)]
-        prediction[1:, X] += situation.state.x
-        prediction[1:, Y] += situation.state.y
-        speed = min(float(prediction[1, U]) * attempt.direction, self.vehicle.max_speed)
+        prediction[0] = state = situation.state
+        self._origin[X], self._origin[Y] = state.x, state.y  # plans are relative to the car
+        np.add(plan.states[:, : len(state)], self._origin, prediction[1:])
+        speed = min(prediction.item(1, U) * attempt.direction, self.vehicle.max_speed)
         speed = speed * attempt.direction if speed > _LEAST_SPEED else 0.0
         demand = self._within_limits(*self._pilot.first_move(plan, situation), speed)
         return self._send(time, demand, status, prediction, started)
@@ -150,8 +155,13 @@ class Controller:
         started = perf_counter()
         time, state = _checked(time, state, age)
         self._optimiser.forget()
-        situation = self._situation(time, state, age, Discs.of(()), trusted=False)
+        situation = self._situation(time, state, age, [], trusted=False)
         return self._stop(situation, Status.IDLE, started)
+
+    def _warn_if_unstable(self, speed: float) -> None:
+        model, dt = self._settings.model, self._settings.dt
+        if warning := instability_warning(self._unlimited_vehicle, model, dt, speed):
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
 
     def _start(self, task: Route | Goal) -> None:
         if task != self._task:
@@ -159,7 +169,7 @@ class Controller:
             self._task = task
 
     def _situation(
-        self, time: float, state: State, age: float, discs: Discs, trusted: bool
+        self, time: float, state: State, age: float, obstacles: list[Obstacle], trusted: bool
     ) -> Situation:
         forecast = self._forecast
         if self._time is not None and time < self._time:
@@ -167,16 +177,8 @@ class Controller:
         period = _FIRST_PERIOD if self._time is None else min(time - self._time, _LONGEST_PERIOD)
         self._time = time
         state, wheel = forecast.observe(time, state, age, trusted)
-        return Situation(
-            time=time,
-            state=state,
-            discs=discs.after(self.vehicle.delay) if self.vehicle.delay else discs,
-            last=forecast.last_demand,
-            wheel=wheel,
-            period=period,
-            steering_offset=forecast.steering_offset,
-            acceleration_error=forecast.acceleration_error,
-        )
+        errors = forecast.steering_offset, forecast.acceleration_error
+        return Situation(time, state, obstacles, forecast.last_demand, wheel, period, *errors)
 
     def _stop(self, situation: Situation, status: Status, started: float) -> Command:
         state, last, period = situation.state, situation.last, situation.period
@@ -214,17 +216,32 @@ class Controller:
         return Command(*demand, status, prediction, perf_counter() - started)
 
 
+def _ahead(obstacles: Iterable[Obstacle], delay: float) -> list[Obstacle]:
+    moved = []
+    for each in obstacles:
+        if not isinstance(each, Obstacle):
+            raise InputError(f"obstacles must each be an Obstacle, not {reprlib.repr(each)}")
+        moved.append(each.after(delay) if delay and (each.vx or each.vy) else each)
+    return moved
+
+
 def _checked(time: float, state: Any, age: float) -> tuple[float, State]:
+    if not (isinstance(time, _REAL) and abs(float(time)) < _LATEST_TIME):
+        raise InputError(f"time must be a finite number of seconds, not {time!r}")
+    if not (isinstance(age, _REAL) and 0 <= float(age) < _LATEST_TIME):
+        raise InputError(f"age must be zero or more seconds, not {age!r}")
+    try:
+        x, y, yaw, u, v, yaw_rate = checked = State(*np.asarray(state, float).tolist())
+        if math.hypot(x, y, yaw) <= MAX_COORDINATE and math.hypot(u, v, yaw_rate) <= _TOP_VELOCITY:
+            return float(time), checked
+    except (TypeError, ValueError, OverflowError):
+        pass
+    # The slow way, which can name the cause.
     values = finite_array("state", state, State._fields)
     if values.ndim != 1:
         raise InputError(f"state must be one row, but has shape {values.shape}")
-    checked = State(*values.tolist())
-    for name, value in zip(State._fields, checked, strict=True):
-        limit = MAX_COORDINATE if name in ("x", "y", "yaw") else _LARGEST_VELOCITY
+    for name, value in zip(State._fields, values.tolist(), strict=True):
+        limit = MAX_COORDINATE if name in ("x", "y", "yaw") else _TOP_VELOCITY
         if abs(value) > limit:
             raise InputError(f"state {name} must be within ±{limit:g}, not {value:g}")
-    if not (isinstance(time, numbers.Real) and abs(float(time)) < _LATEST_TIME):
-        raise InputError(f"time must be a finite number of seconds, not {time!r}")
-    if not (isinstance(age, numbers.Real) and 0 <= float(age) < _LATEST_TIME):
-        raise InputError(f"age must be zero or more seconds, not {age!r}")
-    return float(time), checked
+    return float(time), State(*values.tolist())

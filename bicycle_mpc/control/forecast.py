@@ -37,9 +37,8 @@ class Forecast:
     def configure(self, vehicle: Vehicle, settings: Settings) -> None:
         self._vehicle, self._model = vehicle, MODELS[settings.model]
         self._forward_only = settings.model == "paper"
-        self._estimation_time = (
-            math.inf if settings.problem == "paper" else settings.estimation_time
-        )
+        self._estimation_time = settings.estimation_time
+        self._learns = settings.problem != "paper" and math.isfinite(settings.estimation_time)
 
     def reset(self, acting: Demand) -> None:
         self._line = DelayLine(acting)
@@ -71,11 +70,14 @@ class Forecast:
         else:
             measured_at, known = max(measured_at, seen.time if seen else -math.inf), state
         if seen and measured_at > seen.time:
-            if trusted and seen.trusted and measured_at - seen.time <= _LONGEST_GAP:
+            if (
+                self._learns
+                and trusted
+                and seen.trusted
+                and measured_at - seen.time <= _LONGEST_GAP
+            ):
                 self._learn(seen.time, seen.state, measured_at, state)
-            for duration, demand in self._line.pieces(seen.time, measured_at, math.inf):
-                _, left = lag_factors(duration, self._vehicle.steering_lag)
-                self._wheel = demand.steering + left * (self._wheel - demand.steering)
+            self._turn_wheel(seen.time, measured_at)
         if not seen or measured_at > seen.time or state != seen.given:
             self._seen = _Sighting(measured_at, known, state, trusted)
         self._line.forget_before(measured_at)
@@ -83,6 +85,14 @@ class Forecast:
         if end <= measured_at:
             return known, self._wheel
         return self._replay(known, measured_at, end, self.steering_offset)
+
+    def _turn_wheel(self, start: float, end: float) -> None:
+        if self._vehicle.steering_lag == 0:
+            self._wheel = self._line.acting_until(end).steering
+            return
+        for duration, demand in self._line.pieces(start, end, math.inf):
+            _, left = lag_factors(duration, self._vehicle.steering_lag)
+            self._wheel = demand.steering + left * (self._wheel - demand.steering)
 
     def _replay(self, state: State, start: float, end: float, offset: float) -> tuple[State, float]:
         wheel = self._wheel
@@ -108,7 +118,7 @@ class Forecast:
         gain = elapsed / (self._estimation_time + elapsed)
         # The gate is the earlier command: gating on measured speed would bias the estimates.
         aim = abs(self._line.latest.speed)
-        if gain == 0 or aim < _LEARNING_SPEED * car.length / 4 or before == state:
+        if aim < _LEARNING_SPEED * car.length / 4 or before == state:
             return
         expected, _ = self._replay(before, then, now, self.steering_offset)
         if expected.u == 0:

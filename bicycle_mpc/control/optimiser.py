@@ -9,17 +9,18 @@ from bicycle_mpc.control.command import Status
 from bicycle_mpc.control.pilot import Attempt
 from bicycle_mpc.control.settings import Settings
 from bicycle_mpc.control.solvers.ipopt import IpoptSolver
-from bicycle_mpc.control.solvers.problem import Instance, Plan, Problem, Solver
+from bicycle_mpc.control.solvers.problem import Plan, Problem, Solver
 from bicycle_mpc.control.solvers.rollout import Rollout
 from bicycle_mpc.control.solvers.sqp import SqpSolver
 
+_SAME_STEP = 1e-4  # above the rounding of Unix times
 _LONGEST_FALLBACK = 0.5  # s for which an old plan is followed without a new one
 
 
 class Optimiser:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._dt = problem, settings.dt
-        self._spread = problem.spread()
+        self._padded = np.zeros((2 * problem.horizon, problem.input_size))
         self.rollout = Rollout(problem, settings.compile and settings.solver == "sqp")
         solver = SqpSolver if settings.solver == "sqp" else IpoptSolver
         self._solver: Solver = solver(problem, self.rollout)
@@ -35,14 +36,12 @@ class Optimiser:
         """A plan that is safe on the nonlinear model, or None if the car has to brake."""
         self.rollout.adopt_compiled_code()
         instance = attempt.instance
-        if not np.isfinite(instance.start.sum() + instance.stages.sum() + instance.shared.sum()):
-            return None, Status.FAILED
         warm = self._shifted(time)
-        guess = self._feasible(attempt.fresh_guess() if warm is None else warm, instance)
+        guess = attempt.fresh_guess() if warm is None else warm
         plan = self._solver.solve(instance, guess, iterations, deadline)
         safe = plan is not None and attempt.is_safe(plan)
         if warm is not None and not (plan and safe and plan.merit < attempt.poor_merit):
-            fresh = self._feasible(attempt.fresh_guess(), instance)
+            fresh = attempt.fresh_guess()
             other = self.rollout.evaluate(instance, fresh)
             if other and (not plan or other.merit < plan.merit) and perf_counter() < deadline:
                 other = self._solver.solve(instance, fresh, iterations, deadline)
@@ -64,13 +63,13 @@ class Optimiser:
         """The last plan's inputs as seen from `time`."""
         if self._last is None:
             return self._restart
-        problem, (planned_at, inputs) = self._problem, self._last
-        whole, part = divmod(min((time - planned_at) / self._dt, problem.horizon), 1.0)
-        tail = inputs[-1:] * problem.repeats_last_move
-        padded = np.concatenate([inputs[int(whole) :], *[tail] * (int(whole) + 1)])
-        return (1 - part) * padded[:-1] + part * padded[1:]
-
-    def _feasible(self, inputs: Array, instance: Instance) -> Array:
-        if self._problem.moves < self._problem.horizon:
-            inputs = self._spread @ inputs[: self._problem.moves]
-        return np.minimum(np.maximum(inputs, instance.lower), instance.upper)
+        problem, padded, (planned_at, inputs) = self._problem, self._padded, self._last
+        padded[: problem.moves] = inputs[: problem.moves]
+        if problem.repeats_last_move:
+            padded[problem.moves :] = inputs[problem.moves - 1]
+        steps = min((time - planned_at) / self._dt, problem.horizon)
+        whole = int(steps + _SAME_STEP)
+        earlier = padded[whole : whole + problem.horizon]
+        if steps - whole < _SAME_STEP:
+            return earlier
+        return earlier + (steps - whole) * (padded[whole + 1 :][: problem.horizon] - earlier)

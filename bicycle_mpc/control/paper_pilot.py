@@ -1,14 +1,22 @@
 """Drives with the paper's problem: a point steered along the line from the car to the goal."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Status
 from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Discs
-from bicycle_mpc.control.paper_problem import OBSTACLE_SLOTS, Shared, Slot, Stage, paper_problem
+from bicycle_mpc.control.obstacle import Obstacle
+from bicycle_mpc.control.paper_problem import (
+    OBSTACLE_SLOTS,
+    Shared,
+    Slot,
+    Stage,
+    holds_moves,
+    paper_problem,
+)
 from bicycle_mpc.control.pilot import Attempt, Situation
 from bicycle_mpc.control.planning.limits import Limits
 from bicycle_mpc.control.planning.navigator import Navigator
@@ -19,7 +27,7 @@ from bicycle_mpc.control.symbols import vehicle_values
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.models.vehicle import Vehicle
 
-_EMPTY_SLOT = Slot(x=1e3, y=0.0, radius=0.0, vx=0.0, vy=0.0)
+_EMPTY_SLOTS = [*Slot(x=1e3, y=0.0, radius=0.0, vx=0.0, vy=0.0)] * OBSTACLE_SLOTS
 _ALLOWED_INTRUSION = 0.05  # m: the plant is not the model, so a car may rest just inside
 _ARRIVAL_SPEED = 0.5  # m/s
 
@@ -28,10 +36,14 @@ class PaperPilot:
     def __init__(self, vehicle: Vehicle, settings: Settings) -> None:
         self.problem = paper_problem(settings)
         self.deviation = 0.0
-        self._times = settings.dt * np.arange(1, settings.horizon + 1)
+        self._held = Control(0.0, 0.0) if holds_moves(settings) else ()
+        self._stages = np.zeros((settings.horizon, len(Stage._fields)))
+        self._stage = Stage(*self._stages.T)  # views of its columns
+        self._stage.time[:] = settings.dt * np.arange(1, settings.horizon + 1)
+        self._stage.free[: self.problem.moves] = 1.0
         self._guide: Goal | Navigator | None = None
         self._arrived = False
-        self._least = np.full(len(self.problem.groups), -np.inf)
+        self._least: list[float] = []  # m, the gap to each slot's obstacle that a plan must keep
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: Settings) -> None:
@@ -46,11 +58,12 @@ class PaperPilot:
             max_yaw_rate=settings.max_yaw_rate,
             steering_offset=vehicle.steering_offset,
         )
-        self._shared = [*vehicle_values(vehicle), *shared]
-        self._allowance = np.full(settings.horizon, -self._limits.margin)
+        self._shared = np.array([*vehicle_values(vehicle), *shared, *_EMPTY_SLOTS])
+        self._slots = self._shared[-len(_EMPTY_SLOTS) :]
+        self._stage.allowance[:] = -self._limits.margin
         # No input moves the paper model's first position. Were a small intrusion there to set the
         # slack, the whole plan could intrude as far.
-        self._allowance[0] += _ALLOWED_INTRUSION if settings.model == "paper" else 0.0
+        self._stage.allowance[0] += _ALLOWED_INTRUSION if settings.model == "paper" else 0.0
         self._lower = np.array(Control(-vehicle.max_braking, -vehicle.max_steering))
         self._upper = np.array(Control(vehicle.max_acceleration, vehicle.max_steering))
         if isinstance(self._guide, Navigator):
@@ -64,13 +77,15 @@ class PaperPilot:
         self._arrived = False
 
     def formulate(self, situation: Situation) -> Attempt | Status:
-        state = situation.state
-        if self._guide is None:
+        state, guide = situation.state, self._guide
+        if guide is None:
             return Status.IDLE
-        if isinstance(self._guide, Goal):
-            x, y, remaining = self._towards(self._guide, state)
+        if isinstance(guide, Goal):
+            remaining = self._aim_at(guide, state)
         else:
-            x, y, remaining = self._along(self._guide, state)
+            remaining = self._aim_along(guide, state)
+            if guide.stranded:
+                return Status.BLOCKED
         tolerance = self._limits.goal_tolerance
         self._arrived = (
             remaining <= 2 * tolerance
@@ -79,62 +94,62 @@ class PaperPilot:
         )
         if self._arrived:
             return Status.ARRIVED
-        slots = _nearest_slots(situation.discs, state)
-        # A car that starts inside an obstacle may stay or leave, but not go deeper.
-        self._least[:OBSTACLE_SLOTS] = [
-            min(math.hypot(slot.x, slot.y) - slot.radius, 0.0)
-            - _ALLOWED_INTRUSION
-            - self._limits.margin
-            for slot in slots
-        ]
-        instance = Instance(
-            start=np.array([0.0, 0.0, state.yaw, max(state.u, 0.0), state.v, state.yaw_rate]),
-            stages=np.array(Stage(x, y, self._times, self._allowance)).T,
-            shared=np.array([*self._shared, *(value for slot in slots for value in slot)]),
-            lower=self._lower,
-            upper=self._upper,
-        )
+        self._fill_slots(situation.obstacles, state)
+        start = (0.0, 0.0, state.yaw, max(state.u, 0.0), state.v, state.yaw_rate, *self._held)
+        instance = Instance(start, self._stages, self._shared, self._lower, self._upper)
         return Attempt(instance, Status.DRIVING, self._is_safe, 1.0, self._coasting)
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
         return Control(*plan.inputs[0].tolist())
 
     def steering(self, plan: Plan) -> Array:
-        return Control(*plan.inputs.T).steering
+        return Control(
+            *(plan.states[:, -len(self._held) :] if self._held else plan.inputs).T
+        ).steering
 
     def _coasting(self) -> Array:
-        return np.zeros((len(self._times), len(Control._fields)))
+        return np.zeros((self.problem.horizon, len(Control._fields)))
 
     def _is_safe(self, plan: Plan) -> bool:
-        return bool((plan.constraints >= self._least).all())
+        for slot, least in enumerate(self._least):
+            if min(plan.constraints[:, slot].tolist()) < least:
+                return False
+        return True
 
-    def _towards(self, goal: Goal, state: State) -> tuple[Array, Array, float]:
-        dx, dy = goal.x - state.x, goal.y - state.y
+    def _fill_slots(self, obstacles: Sequence[Obstacle], state: State) -> None:
+        def gap(obstacle: Obstacle) -> float:
+            return math.hypot(obstacle.x - state.x, obstacle.y - state.y) - obstacle.radius
+
+        if len(obstacles) > OBSTACLE_SLOTS:
+            obstacles = sorted(obstacles, key=gap)[:OBSTACLE_SLOTS]
+        values: list[float] = []
+        self._least = []
+        for each in obstacles:
+            values += Slot(each.x - state.x, each.y - state.y, each.radius, each.vx, each.vy)
+            # A car that starts inside an obstacle may stay or leave, but not go deeper.
+            self._least.append(min(gap(each), 0.0) - _ALLOWED_INTRUSION - self._limits.margin)
+        self._slots[:] = values + _EMPTY_SLOTS[len(values) :]
+
+    def _aim_at(self, goal: Goal, state: State) -> float:
+        """Sets the reference, and gives the distance left."""
+        dx, dy, stage = goal.x - state.x, goal.y - state.y, self._stage
         distance = math.hypot(dx, dy)
-        share = np.minimum(self._times * (goal.speed / max(distance, 1e-9)), 1.0)
-        return share * dx, share * dy, distance
+        share = np.minimum(stage.time * (goal.speed / max(distance, 1e-9)), 1.0)
+        np.multiply(share, dx, stage.reference_x)
+        np.multiply(share, dy, stage.reference_y)
+        return distance
 
-    def _along(self, navigator: Navigator, state: State) -> tuple[Array, Array, float]:
+    def _aim_along(self, navigator: Navigator, state: State) -> float:
         navigator.track(state)
         if not navigator.has_leg:
-            return self._times, self._times, 0.0
+            return 0.0
         if navigator.remaining <= self._limits.goal_tolerance and not navigator.on_last_leg:
             navigator.next_leg(state)
         self.deviation = navigator.deviation
-        leg, stations = navigator.leg, [navigator.station]
-        for step in np.diff(self._times, prepend=0.0):
+        leg, stations, stage = navigator.leg, [navigator.station], self._stage
+        for step in np.diff(stage.time, prepend=0.0):
             here = leg.sample(np.array([stations[-1]]))
             stations.append(stations[-1] + step * float(here.speed_limit[0]))
         ahead = leg.sample(np.array(stations[1:]))
-        remaining = navigator.remaining if navigator.on_last_leg else math.inf
-        return ahead.x - state.x, ahead.y - state.y, remaining
-
-
-def _nearest_slots(discs: Discs, state: State) -> list[Slot]:
-    slots = [
-        Slot(x - state.x, y - state.y, radius, vx, vy)
-        for x, y, radius, vx, vy in zip(*(field.tolist() for field in discs), strict=True)
-    ]
-    if len(slots) > OBSTACLE_SLOTS:
-        slots.sort(key=lambda slot: math.hypot(slot.x, slot.y) - slot.radius)
-    return (slots + [_EMPTY_SLOT] * OBSTACLE_SLOTS)[:OBSTACLE_SLOTS]
+        stage.reference_x[:], stage.reference_y[:] = ahead.x - state.x, ahead.y - state.y
+        return navigator.remaining if navigator.on_last_leg else math.inf

@@ -21,6 +21,7 @@ class Stage(NamedTuple):
     reference_y: Any
     time: Any  # s from the start of the horizon
     allowance: Any  # m taken off every obstacle's radius
+    free: Any  # 1 within the control horizon; 0 holds the command
 
 
 class Shared(NamedTuple):
@@ -45,7 +46,7 @@ class Slot(NamedTuple):
 def paper_problem(settings: Settings) -> Problem:
     """The shared values are the vehicle's, `Shared`, then one `Slot` an obstacle."""
     return Problem(
-        stage=_stage(settings.model),
+        stage=_stage(settings.model, holds_moves(settings)),
         groups=(0,) * OBSTACLE_SLOTS + (1,) * _STATE_BOUNDS,
         # Ten times the multipliers that the paper's task reaches: as good as hard constraints.
         penalties=(3e3 * settings.position_weight, 3e3 * settings.position_weight),
@@ -55,10 +56,21 @@ def paper_problem(settings: Settings) -> Problem:
     )
 
 
+def holds_moves(settings: Settings) -> bool:
+    """If so, the state is followed by the last command."""
+    return (settings.control_horizon or settings.horizon) < settings.horizon
+
+
 @cache
-def _stage(model: str) -> casadi.Function:
-    state, control = named_symbols(State), named_symbols(Control)
+def _stage(model: str, holds: bool) -> casadi.Function:
+    state, move = named_symbols(State), named_symbols(Control)
     stage, shared = named_symbols(Stage), named_symbols(Shared)
+    held = list(named_symbols(Control)) if holds else []
+    control = move
+    if holds:
+        control = Control(
+            *(old + stage.free * (new - old) for old, new in zip(held, move, strict=True))
+        )
     slots = [named_symbols(Slot) for _ in range(OBSTACLE_SLOTS)]
     car, car_symbols = symbolic_vehicle()
     applied = control._replace(steering=control.steering + shared.steering_offset)
@@ -69,6 +81,8 @@ def _stage(model: str) -> casadi.Function:
         casadi.sqrt(shared.acceleration_weight) * control.acceleration,
         casadi.sqrt(shared.steering_weight) * control.steering,
     ]
+    if holds:  # a move without effect still needs one best value
+        residuals += [(1 - stage.free) * value for value in move]
     # The paper bounds the squared distance. Its root has the same solutions and linearises safely.
     clearances = [
         casadi.sqrt(
@@ -88,9 +102,11 @@ def _stage(model: str) -> casadi.Function:
         shared.max_yaw_rate + after.yaw_rate,
     ]
     arguments = (
-        casadi.vertcat(*state),
-        casadi.vertcat(*control),
+        casadi.vertcat(*state, *held),
+        casadi.vertcat(*move),
         casadi.vertcat(*stage),
         casadi.vertcat(*car_symbols, *shared, *(value for slot in slots for value in slot)),
     )
-    return stage_function(arguments, list(after), residuals, clearances + bounds)
+    return stage_function(
+        arguments, [*after, *(control if holds else ())], residuals, clearances + bounds
+    )

@@ -1,14 +1,14 @@
 """What the controller asks of a problem formulation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.actuators import Demand
 from bicycle_mpc.control.command import Status
 from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Discs
+from bicycle_mpc.control.obstacle import Obstacle
 from bicycle_mpc.control.route import Route
 from bicycle_mpc.control.settings import Settings
 from bicycle_mpc.control.solvers.problem import Instance, Plan, Problem
@@ -21,7 +21,7 @@ class Situation(NamedTuple):
 
     time: float
     state: State
-    discs: Discs
+    obstacles: Sequence[Obstacle]
     last: Demand
     wheel: float  # rad, the lagged steering command
     period: float  # s since the last command

@@ -8,6 +8,7 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Status
 from bicycle_mpc.control.goal import Goal
+from bicycle_mpc.control.obstacle import Discs
 from bicycle_mpc.control.obstacle_slots import fill_slots, touches
 from bicycle_mpc.control.pilot import Attempt, Situation
 from bicycle_mpc.control.planning.leg import Leg
@@ -83,8 +84,9 @@ class TrackingPilot:
             navigator.next_leg(state)
             self._holding, self._stalled_for = False, 0.0
             return Status.DRIVING
+        discs = Discs.of(situation.obstacles)
         if self._blocked:
-            navigator.go_round(situation.time, state, situation.discs)
+            navigator.go_round(situation.time, state, discs)
         leg, car = navigator.leg, limits.vehicle
         if state.u * leg.direction < -limits.crawl_speed / 4:
             return Status.DRIVING  # still rolling the other way: stop first
@@ -96,13 +98,13 @@ class TrackingPilot:
         wheel = situation.wheel + situation.steering_offset
         sideslip = math.atan(wheel * car.rear_length / car.wheelbase)
         motion = Motion(navigator.station, math.hypot(speed, state.v), acceleration, self._yielding)
-        pace = self._planner.plan(situation.time, navigator, motion, sideslip, situation.discs)
+        pace = self._planner.plan(situation.time, navigator, motion, sideslip, discs)
         self.deviation = max(self._planner.stray, navigator.join_distance)
         self._yielding, self._blocked = pace.yields, pace.blocked
         self._holding = pace.yields and self._rests_within(pace.stop, speed)
         if self._holding:
             return Status.BLOCKED
-        return self._attempt(situation, leg, pace, motion)
+        return self._attempt(situation, leg, pace, motion, discs)
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
         """The plan's commands one period on, so that rate limits hold at any update rate."""
@@ -130,12 +132,14 @@ class TrackingPilot:
             return distance <= 3 * limits.goal_tolerance
         return distance <= limits.goal_tolerance / 2 and abs(speed) < limits.crawl_speed / 2
 
-    def _attempt(self, situation: Situation, leg: Leg, pace: Pace, motion: Motion) -> Attempt:
+    def _attempt(
+        self, situation: Situation, leg: Leg, pace: Pace, motion: Motion, discs: Discs
+    ) -> Attempt:
         state, limits, car = situation.state, self._limits, self._limits.vehicle
         stage = stage_values(state, leg, self._planner.detour, pace, motion, self._settings, limits)
         self._direction = leg.direction
         self._wanted_speed = 0.0 if pace.yields else float(stage.speed.max())
-        near = situation.discs.select(pace.nearby)
+        near = discs.select(pace.nearby)
         near = near._replace(x=near.x - state.x, y=near.y - state.y)
         if len(near.x):  # what the body overlaps already cannot be kept clear
             near = near.select(limits.body.clearances((0.0, 0.0, state.yaw), near) > 0)
@@ -150,7 +154,7 @@ class TrackingPilot:
         speed = max(state.u * leg.direction, 0.0) * leg.direction
         start = state._replace(x=0.0, y=0.0, u=speed)
         instance = Instance(
-            start=np.array([*start, *self._actuation]),
+            start=(*start, *self._actuation),
             stages=np.column_stack([*stage, slots]),
             shared=np.array([*self._vehicle_values, *shared]),
             lower=-_RATE_BOUND,

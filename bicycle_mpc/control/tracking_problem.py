@@ -45,6 +45,7 @@ class Stage(NamedTuple):
     room_right: Any
     steering_rate_weight: Any
     aim_weight: Any
+    free: Any  # 1 within the control horizon; 0 holds the commands
 
 
 class Slot(NamedTuple):
@@ -113,7 +114,8 @@ def _stage(model: str) -> casadi.Function:
     slots = [named_symbols(Slot) for _ in range(OBSTACLE_SLOTS)]
     car, car_symbols = symbolic_vehicle()
 
-    jerk, turning = rates.jerk * shared.max_jerk, rates.steering * shared.max_steering_rate
+    jerk = stage.free * rates.jerk * shared.max_jerk
+    turning = stage.free * rates.steering * shared.max_steering_rate
     steering = before.steering + shared.lead * turning
     behind = before.wheel - steering
     applied = Control(

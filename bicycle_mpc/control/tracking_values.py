@@ -75,6 +75,7 @@ def stage_values(
         room_right=np.maximum(path.right - half_width, car.width / 10),
         steering_rate_weight=math.sqrt(settings.steering_rate_weight) * rate_weight,
         aim_weight=aim_weight,
+        free=np.arange(len(speeds)) < (settings.control_horizon or settings.horizon),
     )
 
 

@@ -14,7 +14,8 @@ from bicycle_mpc.control.planning.detour import Detour
 from bicycle_mpc.control.planning.leg import Leg, Samples
 from bicycle_mpc.control.planning.limits import Limits
 from bicycle_mpc.control.planning.passing import Blocks
-from bicycle_mpc.control.solvers.dense_qp import UNBOUNDED, DenseQp
+from bicycle_mpc.control.solvers.daqp import UNBOUNDED
+from bicycle_mpc.control.solvers.dense_qp import DenseQp
 
 KNOTS = 22
 _STRETCHES = 4  # each has its own slack, so one narrow gap does not shrink every margin
@@ -159,7 +160,6 @@ class Swerve:
             (self._lower, self._upper),
             np.vstack(self._rows + rows),
             np.concatenate(self._margins + margins),
-            near=0.0,
         )
         if answer is None:
             return None

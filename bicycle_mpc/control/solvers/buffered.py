@@ -7,22 +7,23 @@ from bicycle_mpc.arrays import Array
 
 
 class Buffered:
-    """Write into `inputs`, call `run`, read `outputs`.
+    """Write the arguments into `arrays`, call `run`, and read the results there, all by name.
 
     CasADi stores columns first, so a dense matrix appears transposed. A vector or a sparse matrix
-    appears as its stored values.
+    appears as its stored values. Functions that are given the same `arrays` share them.
     """
 
-    def __init__(self, function: casadi.Function) -> None:
+    def __init__(self, function: casadi.Function, arrays: dict[str, Array] | None = None) -> None:
         self._buffer, self.run = function.buffer()
-        self.inputs = {name: _storage(function.sparsity_in(name)) for name in function.name_in()}
-        self.outputs = {name: _storage(function.sparsity_out(name)) for name in function.name_out()}
-        for index, array in enumerate(self.inputs.values()):
-            if array.size:
-                self._buffer.set_arg(index, array.reshape(-1).data)
-        for index, array in enumerate(self.outputs.values()):
-            if array.size:
-                self._buffer.set_res(index, array.reshape(-1).data)
+        self.arrays = {} if arrays is None else arrays
+        for names, sparsity, bind in (
+            (function.name_in(), function.sparsity_in, self._buffer.set_arg),
+            (function.name_out(), function.sparsity_out, self._buffer.set_res),
+        ):
+            for index, name in enumerate(names):
+                array = self.arrays.setdefault(name, _storage(sparsity(name)))
+                if array.size:
+                    bind(index, array.reshape(-1).data)
 
 
 def _storage(sparsity: casadi.Sparsity) -> Array:

@@ -4,13 +4,10 @@ import casadi
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.solvers.buffered import Buffered
-
-UNBOUNDED = 1e20  # stands in for infinity, which no solver is given
+from bicycle_mpc.control.solvers.daqp import UNBOUNDED, daqp
 
 _ROW_COUNTS = (16, 40, 100, 250, 600)
 _MAX_ROUNDS = 6
-_MAX_PIVOTS = 400
 _TOLERANCE = 1e-5
 
 
@@ -22,7 +19,9 @@ class DenseQp:
     """
 
     def __init__(self, size: int) -> None:
-        self._solvers = {count: _daqp(size, count) for count in _ROW_COUNTS}
+        self._solvers = {
+            count: daqp(casadi.Sparsity.dense(size, size), count) for count in _ROW_COUNTS
+        }
 
     def solve(
         self,
@@ -31,11 +30,10 @@ class DenseQp:
         bounds: tuple[Array, Array],
         rows: Array,
         margins: Array,
-        near: float,
     ) -> Array | None:
-        """None on failure. Rows whose margin is below `near` are included from the start."""
+        """None on failure."""
         urgency = margins
-        needed = np.count_nonzero(margins < near)
+        needed = np.count_nonzero(margins < 0)
         for _ in range(_MAX_ROUNDS):
             count = next((count for count in _ROW_COUNTS if count >= needed), _ROW_COUNTS[-1])
             chosen = np.argsort(urgency, kind="stable")[:count]
@@ -60,7 +58,7 @@ class DenseQp:
         margins: Array,
     ) -> Array:
         solver = self._solvers[count]
-        arguments, used = solver.inputs, len(rows)
+        arguments, used = solver.arrays, len(rows)
         arguments["h"][:] = hessian
         arguments["g"][:] = gradient
         arguments["lbx"][:], arguments["ubx"][:] = bounds
@@ -69,18 +67,6 @@ class DenseQp:
         if used < count:
             arguments["a"][:, used:] = 1.0
             arguments["lba"][used:] = -UNBOUNDED
-        solver.outputs["x"][:] = np.nan  # a failed set-up leaves it untouched
+        arguments["x"][:] = np.nan  # a failed set-up leaves it untouched
         solver.run()
-        return solver.outputs["x"].copy()
-
-
-def _daqp(size: int, count: int) -> Buffered:
-    shapes = {"h": casadi.Sparsity.dense(size, size), "a": casadi.Sparsity.dense(count, size)}
-    options = {
-        "error_on_fail": False,
-        "inputs_check": False,
-        "daqp": {"iter_limit": _MAX_PIVOTS, "primal_tol": 1e-9},
-    }
-    solver = Buffered(casadi.conic("qp", "daqp", shapes, options))
-    solver.inputs["uba"][:] = UNBOUNDED
-    return solver
+        return arguments["x"].copy()

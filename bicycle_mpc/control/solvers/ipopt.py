@@ -25,9 +25,8 @@ _OPTIONS = {
 class IpoptSolver:
     def __init__(self, problem: Problem, rollout: Rollout) -> None:
         self._problem, self._rollout = problem, rollout
-        self._spread = problem.spread()
         stage, horizon = problem.stage, problem.horizon
-        moves = casadi.SX.sym("moves", problem.input_size, problem.moves)
+        moves = casadi.SX.sym("moves", problem.input_size, horizon)
         states = casadi.SX.sym("states", problem.state_size, horizon)
         slacks = casadi.SX.sym("slacks", len(problem.penalties))
         start = casadi.SX.sym("start", problem.state_size)
@@ -35,7 +34,7 @@ class IpoptSolver:
         shared = casadi.SX.sym("shared", stage.size1_in("shared"))
         reached, residuals, constraints = stage.map(horizon)(
             casadi.horzcat(start, states[:, :-1]),
-            moves @ casadi.sparsify(casadi.DM(self._spread.T)),
+            moves,
             stages,
             shared,
         )
@@ -58,10 +57,10 @@ class IpoptSolver:
         initial = self._rollout.evaluate(instance, guess)
         if initial is None:
             return None
-        moves, slacks = self._problem.moves, np.zeros(len(self._problem.penalties))
+        moves, slacks = self._problem.horizon, np.zeros(len(self._problem.penalties))
         free = np.full(initial.states.size, np.inf)
         result = self._solver(
-            x0=np.r_[guess[:moves].ravel(), initial.states.ravel(), slacks],
+            x0=np.r_[initial.inputs.ravel(), initial.states.ravel(), slacks],
             p=np.r_[instance.start, instance.stages.ravel(), instance.shared],
             lbx=np.r_[np.tile(instance.lower, moves), -free, slacks],
             ubx=np.r_[np.tile(instance.upper, moves), free, slacks + np.inf],
@@ -73,6 +72,5 @@ class IpoptSolver:
             self._multipliers = {}
             return None
         self._multipliers = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
-        found = result["x"].full()[: guess[:moves].size].reshape(moves, -1)
-        inputs = self._spread @ np.clip(found, instance.lower, instance.upper)
-        return self._rollout.evaluate(instance, inputs)
+        found = result["x"].full()[: guess.size].reshape(guess.shape)
+        return self._rollout.evaluate(instance, found)

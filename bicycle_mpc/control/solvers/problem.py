@@ -6,12 +6,12 @@
 Every constraint is soft, so there is always a solution. A large penalty makes it exact.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import casadi
-import numpy as np
 
 from bicycle_mpc.arrays import Array
 
@@ -25,8 +25,8 @@ class Problem:
     groups: tuple[int, ...]  # the slack of each constraint
     penalties: tuple[float, ...]  # of each slack
     horizon: int
-    moves: int  # free inputs
-    repeats_last_move: bool  # after the free moves; otherwise the input is zero
+    moves: int  # inputs that have an effect
+    repeats_last_move: bool  # whether to guess that it carries on, rather than zero
 
     @cached_property
     def state_size(self) -> int:
@@ -35,16 +35,6 @@ class Problem:
     @cached_property
     def input_size(self) -> int:
         return self.stage.size1_in("input")
-
-    @cached_property
-    def residual_size(self) -> int:
-        return self.stage.size1_out("residuals")
-
-    def spread(self) -> Array:
-        """The horizon by moves matrix that gives every stage's input from the free moves."""
-        spread = np.eye(self.horizon, self.moves)
-        spread[self.moves :, -1] = self.repeats_last_move
-        return spread
 
 
 def stage_function(
@@ -64,7 +54,7 @@ def stage_function(
 
 
 class Instance(NamedTuple):
-    start: Array
+    start: Sequence[float]
     stages: Array  # one row a stage
     shared: Array
     lower: Array  # bounds on one input

@@ -1,55 +1,52 @@
 """The real-time solver: a few Gauss-Newton steps, each checked on the nonlinear model."""
 
-import time
-
-import numpy as np
+import math
+from time import perf_counter
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.solvers.banded import BandedStep
-from bicycle_mpc.control.solvers.condensed import CondensedStep
 from bicycle_mpc.control.solvers.problem import Instance, Plan, Problem
 from bicycle_mpc.control.solvers.rollout import Rollout
+from bicycle_mpc.control.solvers.step import Step
 
-_MOST_CONDENSED_MOVES = 40  # condensing grows with the cube of the moves
-_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.02)
+_SHORTER_STEPS = (0.5, 0.25, 0.1, 0.02)
 _RELATIVE_TOLERANCE = 2e-3
 _ABSOLUTE_TOLERANCE = 0.05
 
 
 class SqpSolver:
     def __init__(self, problem: Problem, rollout: Rollout) -> None:
-        self._rollout = rollout
-        banded = problem.horizon == problem.moves > _MOST_CONDENSED_MOVES
-        self._step = BandedStep(problem) if banded else CondensedStep(problem)
+        self._rollout, self._step = rollout, Step(problem, rollout)
 
     def solve(
         self, instance: Instance, guess: Array, iterations: int, deadline: float
     ) -> Plan | None:
-        best = None
+        rollout, best = self._rollout, None
+        rollout.load(instance, guess)
         for _ in range(iterations):
-            linear = self._rollout.linearise(instance, guess)
-            step = linear and self._step.solve(instance, *linear)
-            if not (linear and step):
+            rollout.run.linearise()
+            linear = rollout.scores()
+            step = self._step.take(linear, deadline) if math.isfinite(sum(linear)) else None
+            if step is None:
                 break
-            (best, *_), (change, expected) = linear, step
-            tolerance = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * best.merit
-            improved = self._search(instance, best, change, tolerance)
-            if improved is None:
-                break
-            best, guess = improved, improved.inputs
+            merit, expected = step
+            tolerance = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * linear.merit
+            if not merit <= linear.merit + tolerance:
+                merit = self._shorten(linear.merit, tolerance)
+                if merit == math.inf:
+                    return best or rollout.evaluate(instance, guess)
+            best = rollout.plan(merit)
             # If the linear model foresaw the result, another step from here would find little.
-            if abs(best.merit - expected) <= tolerance or time.perf_counter() > deadline:
+            if abs(merit - expected) <= tolerance or perf_counter() > deadline:
                 break
+            rollout.arrays["inputs"][:] = best.inputs
         return best
 
-    def _search(
-        self, instance: Instance, plan: Plan, change: Array, tolerance: float
-    ) -> Plan | None:
-        for length in _STEP_LENGTHS:
-            inputs = np.minimum(
-                np.maximum(plan.inputs + length * change, instance.lower), instance.upper
-            )
-            trial = self._rollout.evaluate(instance, inputs)
-            if trial is not None and trial.merit <= plan.merit + length * tolerance:
-                return trial
-        return None
+    def _shorten(self, before: float, tolerance: float) -> float:
+        """The merit of the longest step that is no worse than before, or inf."""
+        for length in _SHORTER_STEPS:
+            self._rollout.arrays["length"][0] = length
+            self._rollout.run.advance()
+            merit = self._rollout.scores().merit
+            if merit <= before + length * tolerance:
+                return merit
+        return math.inf

@@ -1,0 +1,111 @@
+"""What one stage adds to a Gauss-Newton step, as CasADi functions.
+
+A Riccati recursion (Bertsekas, Dynamic Programming and Optimal Control, section 4.1) writes each
+input's change as  feedback @ state change + offset + whitening.T @ z.  The linearised cost is then
+its least value plus |z|², so the constraints are all that is left for the QP solver.
+
+Each kernel carries its first argument from stage to stage, and gives it back as its first result.
+"""
+
+from typing import NamedTuple
+
+import casadi
+from casadi import SX
+
+ROWS_A_SWEEP = 8
+
+
+class Kernels(NamedTuple):
+    evaluate: casadi.Function
+    linearise: casadi.Function
+    factor: casadi.Function
+    respond: casadi.Function
+    rows: casadi.Function
+
+
+class _Packed:
+    """Matrices handed from one kernel to another. Constant entries stay out, and fold away."""
+
+    def __init__(self, *matrices: SX) -> None:
+        entries = [entry for matrix in matrices for entry in matrix.nonzeros()]
+        self.values = casadi.vcat([entry for entry in entries if not entry.is_constant()])
+        self.symbols = SX.sym("packed", self.values.numel())
+        fresh = iter(self.symbols.nonzeros())
+        self.matrices = [
+            SX(
+                matrix.sparsity(),
+                casadi.vcat([e if e.is_constant() else next(fresh) for e in matrix.nonzeros()]),
+            )
+            for matrix in matrices
+        ]
+
+
+def stage_kernels(stage: casadi.Function) -> Kernels:
+    """Margins are the stage's constraints, then the input's distances from its bounds."""
+    state, wanted, values, shared = stage.sx_in()
+    states, inputs = state.numel(), wanted.numel()
+    lower, upper = SX.sym("lower", inputs), SX.sym("upper", inputs)
+    after, residuals, constraints = stage(state, wanted, values, shared)
+    margins = casadi.vertcat(constraints, wanted - lower, upper - wanted)
+    both = casadi.vertcat(state, wanted)
+    model = _Packed(casadi.jacobian(after, both), casadi.jacobian(margins, both), margins)
+    cost = _Packed(casadi.jacobian(residuals, both), residuals)
+    dynamics, margin_slopes, margins_now = model.matrices
+
+    # The cost to go is [change; 1]' @ ahead @ [change; 1].
+    triangle = SX.sym("ahead", casadi.Sparsity.upper(states + 1))
+    ahead = casadi.triu2symm(triangle)
+    linear, reach = casadi.horzcat(*cost.matrices), casadi.diagcat(dynamics, 1)
+    total = casadi.triu2symm(casadi.triu(linear.T @ linear + reach.T @ (ahead @ reach)))
+    own, rest = list(range(states, states + inputs)), [*range(states), states + inputs]
+    whitening = _inverse_root(total[own, own])
+    whitened = whitening @ total[own, rest]
+    law = -whitening.T @ whitened
+    gains = _Packed(law[:, :states], law[:, states], whitening)
+    left = casadi.densify(total[rest, rest] - whitened.T @ whitened)[triangle.sparsity()]
+    feedback, offset, whitening = gains.matrices
+
+    change, z = SX.sym("change", states), SX.sym("z", inputs)
+    move = feedback @ change + offset + whitening.T @ z
+    moved = casadi.vertcat(change, move)
+
+    later = SX.sym("later", states, ROWS_A_SWEEP)
+    chosen = SX.sym("chosen", margins.numel(), ROWS_A_SWEEP)
+    slopes = dynamics.T @ later + margin_slopes.T @ chosen
+    by_state, by_input = slopes[:states, :], slopes[states:, :]
+
+    outcome = [after, constraints, casadi.sumsqr(residuals)]
+    tables = [model.symbols, gains.symbols]
+    return Kernels(
+        _function("evaluate", [state, wanted, values, shared], outcome),
+        _function(
+            "linearise",
+            [state, wanted, values, shared, lower, upper],
+            [*outcome, margins, model.values, cost.values],
+        ),
+        _function(
+            "factor",
+            [casadi.vcat(triangle.nonzeros()), model.symbols, cost.symbols],
+            [casadi.vcat(left.nonzeros()), gains.values],
+        ),
+        _function(
+            "respond",
+            [change, *tables, z],
+            [dynamics @ moved, move, margins_now + margin_slopes @ moved],
+        ),
+        _function(
+            "rows",
+            [casadi.vec(later), *tables, casadi.vec(chosen)],
+            [casadi.vec(by_state + feedback.T @ by_input), casadi.vec((whitening @ by_input).T)],
+        ),
+    )
+
+
+def _inverse_root(matrix: SX) -> SX:
+    """The lower triangle W with W @ matrix @ W.T equal to the identity."""
+    return casadi.solve(casadi.chol(matrix).T, SX.eye(matrix.size1()))
+
+
+def _function(name: str, arguments: list[SX], results: list[SX]) -> casadi.Function:
+    dense = [casadi.densify(result) for result in results]
+    return casadi.Function(f"{name}_stage", arguments, dense, {"cse": True})
