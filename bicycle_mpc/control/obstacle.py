@@ -62,8 +62,14 @@ class Discs(NamedTuple):
     def select(self, which: np.ndarray) -> "Discs":
         return Discs(*(field[which] for field in self))
 
-    def after(self, seconds: float) -> "Discs":
-        return self._replace(x=self.x + seconds * self.vx, y=self.y + seconds * self.vy)
+    def settled(self, slowest: float, seconds: float) -> "Discs":
+        """Slower discs stand, grown by `seconds` of their drift: trackers' velocities are noisy."""
+        speed = np.hypot(self.vx, self.vy)
+        if not speed.any():
+            return self
+        moves = speed >= slowest
+        radius = self.radius + ~moves * seconds * speed
+        return Discs(self.x, self.y, radius, moves * self.vx, moves * self.vy)
 
 
 class Footprint(NamedTuple):

@@ -30,6 +30,7 @@ from bicycle_mpc.models.state import Control, State, U
 from bicycle_mpc.models.vehicle import Vehicle
 
 _POOR_MERIT = 50.0  # a stage
+_DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its radius
 _PATIENCE = 1.5  # s
 _RATE_BOUND = np.ones(len(Rates._fields))
 
@@ -84,7 +85,7 @@ class TrackingPilot:
             navigator.next_leg(state)
             self._holding, self._stalled_for = False, 0.0
             return Status.DRIVING
-        discs = Discs.of(situation.obstacles)
+        discs = Discs.of(situation.obstacles).settled(limits.still_speed, _DRIFT_TIME)
         if self._blocked:
             navigator.go_round(situation.time, state, discs)
         leg, car = navigator.leg, limits.vehicle

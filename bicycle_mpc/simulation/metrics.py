@@ -38,13 +38,13 @@ def clearances(run: Run) -> Array:
 
 def stops(run: Run) -> list[dict[str, float]]:
     """When and where the car came to rest after moving."""
-    found, moving = [], False
+    found, moving, before = [], False, 0.0
     for sample in run.samples:
         car = State(*sample.state.tolist())
-        if moving and abs(car.u) < STOPPED_SPEED:
+        if moving and (abs(car.u) < STOPPED_SPEED or car.u * before < 0):
             found.append({"time": sample.time, "x": car.x, "y": car.y})
             moving = False
-        moving = moving or abs(car.u) > MOVING_SPEED
+        moving, before = moving or abs(car.u) > MOVING_SPEED, car.u
     return found
 
 

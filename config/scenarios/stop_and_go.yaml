@@ -16,7 +16,8 @@ controller:
 plant:
   # The paper's problem has no limit on the steering rate, so its car has none either.
   limit_steering_rate: false
-rate: 20
+# The plant is not the model: at 10 or 20 Hz the steering saws while the car skirts the obstacle.
+rate: 50
 time_limit: 40.0
 success:
   goal_tolerance: 1.0

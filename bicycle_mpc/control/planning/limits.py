@@ -27,7 +27,7 @@ class Limits:
         self.leave_corridor = settings.leave_corridor
         self.rest_speed = _REST_SPEED
         self.crawl_speed = 0.25 * math.sqrt(vehicle.length)  # m/s, Froude-scaled: 0.5 for a car
-        self.still_speed = self.crawl_speed / 5  # an obstacle slower than this stands
+        self.still_speed = 0.7 * self.crawl_speed  # m/s: a slower obstacle is taken to stand
         # At full lock and low speed. The models take the steering angle for its tangent.
         self.sideslip = math.atan(vehicle.max_steering * vehicle.rear_length / vehicle.wheelbase)
         self.curvature = math.sin(self.sideslip) / vehicle.rear_length  # 1/m

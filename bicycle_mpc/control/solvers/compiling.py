@@ -19,7 +19,7 @@ from bicycle_mpc.control.solvers import compile_job
 
 # No fused or reordered arithmetic: results match CasADi's interpreter bit for bit, so it does not
 # matter when a run switches over.
-_FLAGS = ("-O1", "-ffp-contract=off", "-fno-builtin", "-fno-inline", "-fPIC", "-shared")
+_FLAGS = ("-O1", "-ffp-contract=off", "-fno-builtin", "-fPIC", "-shared")
 
 
 class Library:

@@ -4,7 +4,7 @@ Arguments and results of the same name share their storage. Each has one column 
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import casadi
@@ -28,7 +28,7 @@ class Scores(NamedTuple):
 
     merit: Any
     least_merit: Any  # of the linear model, without constraints
-    worst_margin: Any  # of the linear model, slacks included
+    worst_margin: Any  # of the linear model, slacks included; 0 if all hold
 
 
 def sweeps(problem: Problem) -> Sweeps:
@@ -71,12 +71,22 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
         slacks,
         length,
     ) = given.values()
-    clipped, merit_of, worst_of = _helpers(stage, horizon, groups)
+    tally, finished, breach = _tallies(groups, bounds=2 * lower.numel())
+
+    def clipped(moves: MX) -> MX:
+        return casadi.fmin(casadi.fmax(moves, lower), upper)
+
+    def merit_of(constraints: MX, costs: MX) -> MX:
+        return finished(_along(tally, None, [constraints, costs])[0][:, -1], penalties)
+
+    def worst_of(margins: MX, relief: MX) -> tuple[MX, MX]:
+        running, left = _along(breach, None, [margins], [relief])
+        return left, running[1, -1] - running[0, -1]
 
     def outcome(moves: MX) -> tuple[dict[str, MX], MX]:
         states, constraints, costs = _along(kernels.evaluate, start, [moves, stages], [shared])
         plan = {"planned": moves, "states": states, "constraints": constraints}
-        return plan, merit_of(states, constraints, costs, penalties)
+        return plan, merit_of(constraints, costs)
 
     def function(name: str, results: dict[str, MX], scores: Scores | None) -> casadi.Function:
         if scores:
@@ -85,16 +95,16 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
         used = {key: value for key, value in given.items() if casadi.depends_on(everything, value)}
         return casadi.Function(name, [*used.values()], [*results.values()], [*used], [*results])
 
-    guess = clipped(inputs, lower, upper)
+    guess = clipped(inputs)
     plan, merit = outcome(guess)
     evaluate = function("evaluate", plan, Scores(merit, 0, 0))
 
-    states, constraints, costs, margins, new_model, cost = _along(
+    _, constraints, costs, margins, new_model, cost = _along(
         kernels.linearise, start, [guess, stages], [shared, lower, upper]
     )
     ahead, new_gains = _along(kernels.factor, None, [new_model, cost], backwards=True)
     _, _, free = _along(kernels.respond, None, [new_model, new_gains, MX.zeros(z.shape)])
-    merit = merit_of(states, constraints, costs, penalties)
+    merit = merit_of(constraints, costs)
     linearise = function(
         "linearise",
         {"model": new_model, "gains": new_gains, "margins": margins, "free_margins": free},
@@ -105,7 +115,7 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
     rows = function("rows", {"slopes": slopes}, None)
 
     _, change, reached = _along(kernels.respond, None, [model, gains, z])
-    plan, merit = outcome(clipped(guess + length * change, lower, upper))
+    plan, merit = outcome(clipped(guess + length * change))
     left, worst = worst_of(reached, slacks)
     advance = function("advance", {**plan, "margins_left": left}, Scores(merit, 0, worst))
     return Sweeps(evaluate, linearise, rows, advance)
@@ -147,32 +157,29 @@ def _strung(kernel: casadi.Function, count: int, varying: int, backwards: bool) 
     return casadi.Function(f"{kernel.name()}_{count}", arguments, joined)
 
 
-def _helpers(
-    stage: casadi.Function, horizon: int, groups: tuple[int, ...]
-) -> tuple[casadi.Function, casadi.Function, casadi.Function]:
-    """Elementwise work, which is quicker as scalar expressions."""
-    symbol, size, kinds = casadi.SX.sym, stage.size1_in("input"), max(groups) + 1
-    inputs, lower, upper = symbol("inputs", size, horizon), symbol("low", size), symbol("up", size)
-    clipped = casadi.fmin(casadi.fmax(inputs, lower), upper)
+def _tallies(groups: tuple[int, ...], bounds: int) -> tuple[casadi.Function, ...]:
+    """Kernels for the merit and the worst margin, and the merit from its finished tally."""
+    symbol, kinds = casadi.SX.sym, max(groups) + 1
+    tally, constraints, cost = symbol("tally", 1 + kinds), symbol("rows", len(groups)), symbol("c")
+    total, *slacks = tally.nonzeros()
+    for group, constraint in zip(groups, constraints.nonzeros(), strict=True):
+        slacks[group] = casadi.fmax(slacks[group], -constraint)
+    counted = casadi.vertcat(total + cost + _poison(constraints), *slacks)
+    penalties = symbol("penalties", kinds)
+    merit = total + casadi.dot(penalties, tally[1:] + tally[1:] ** 2)
 
-    states, costs = symbol("states", stage.size1_in("state"), horizon), symbol("costs", 1, horizon)
-    constraints, penalties = symbol("constraints", len(groups), horizon), symbol("weights", kinds)
-    merit = casadi.sum2(costs) + _poison(casadi.veccat(states[:, -1], constraints))
-    for kind in range(kinds):
-        members = [row for row, group in enumerate(groups) if group == kind]
-        slack = casadi.fmax(-casadi.mmin(constraints[members, :]), 0)
-        merit += penalties[kind] * (slack + slack**2)
-
-    margins, slacks = symbol("margins", len(groups) + 2 * size, horizon), symbol("slacks", kinds)
-    relief = casadi.vertcat(slacks[list(groups)], casadi.SX.zeros(2 * size))
-    left = margins + casadi.repmat(relief, 1, horizon)
+    worst, margins = symbol("worst", 2), symbol("margins", len(groups) + bounds)
+    relief = symbol("relief", kinds)
+    left = margins + casadi.vertcat(relief[list(groups)], casadi.SX.zeros(bounds))
+    breach = reduce(casadi.fmax, (-left).nonzeros(), worst[0])
+    running = casadi.vertcat(breach, worst[1] + _poison(margins))
     return (
-        casadi.Function("clipped", [inputs, lower, upper], [clipped]),
-        casadi.Function("merit", [states, constraints, costs, penalties], [merit]),
-        casadi.Function("worst", [margins, slacks], [left, casadi.mmin(left) + _poison(margins)]),
+        casadi.Function("tally", [tally, constraints, cost], [counted]),
+        casadi.Function("merit", [tally, penalties], [merit]),
+        casadi.Function("breach", [worst, margins, relief], [running, left]),
     )
 
 
 def _poison(values: casadi.SX) -> casadi.SX:
-    """Next to nothing, unless a value is not finite: a minimum alone would skip NaN."""
-    return 1e-300 * casadi.sum1(casadi.vec(values))
+    """Next to nothing, unless a value is not finite: a maximum alone would skip NaN."""
+    return 1e-300 * casadi.sum1(values)
