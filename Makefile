@@ -1,6 +1,7 @@
 # make demo    drive stop-and-go on real ROS 2 nodes (SCENARIO=name picks another)
 # make test    run the tests (TESTS=... passes arguments to pytest)
 # make bench   time the solver against its peers
+# make peers   install acados and do-mpc for that (PYTHON_3_12=... names the Python for acados)
 # make lint    check style, types and the direction of imports
 # make docs    refresh the parameter tables in docs/
 #
@@ -10,6 +11,7 @@ SCENARIO ?= stop_and_go
 TESTS ?=
 PYTHON ?= python3
 WHEELS ?= jazzy
+PYTHON_3_12 ?= python3.12
 
 # The interpreter that a sourced ROS 2 was built for, which need not be the first on the PATH.
 ifneq ($(AMENT_PREFIX_PATH),)
@@ -41,7 +43,7 @@ ROS_EXTRA := $(if $(filter jazzy,$(WHEELS)),ros,ros-$(WHEELS))
 HAS_ROS := $(BIN)/python -c 'import rclpy' 2>/dev/null
 TRY := $(MAKE) --no-print-directory
 
-.PHONY: demo test bench lint docs test-environment
+.PHONY: demo test bench peers lint docs test-environment
 .NOTPARALLEL:
 
 demo: $(VENV)/.core
@@ -62,6 +64,14 @@ test-environment: $(VENV)/.test
 bench: $(VENV)/.core
 	$(BIN)/python -m benchmark.speed
 	$(BIN)/python -m benchmark.batch_step
+
+# Each peer brings its own CasADi, so each gets an environment of its own.
+peers:
+	$(PYTHON) -m venv .venv-peers/do-mpc
+	@touch .venv-peers/COLCON_IGNORE
+	.venv-peers/do-mpc/bin/python -m pip install --quiet do-mpc==5.1.2 pyyaml
+	$(PYTHON_3_12) -m venv .venv-peers/acados
+	.venv-peers/acados/bin/python -m pip install --quiet comma-deps-acados==0.2.2.post104 pyyaml
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff format --check

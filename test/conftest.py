@@ -61,3 +61,39 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("needs the outside data in ../shared/data")
     return SHARED_DATA
+
+
+class Drive:
+    """A finished run, with its figures as attributes and one array a state or command."""
+
+    def __init__(self, run):
+        import numpy as np
+
+        from bicycle_mpc.simulation.metrics import states, summarise
+
+        vars(self).update(summarise(run), **states(run)._asdict())
+        self.time = np.array([sample.time for sample in run.samples])
+        for name in ("acceleration", "steering", "speed", "status"):
+            values = [getattr(sample.command, name) for sample in run.samples]
+            setattr(self, name, np.array(list(map(str, values)) if name == "status" else values))
+
+
+@pytest.fixture(scope="session")
+def drive():
+    """Simulates a scenario given by its keys. `before(controller, time)` runs at each update."""
+    from types import SimpleNamespace
+
+    from bicycle_mpc.simulation.closed_loop import scenario_controller, simulate
+    from bicycle_mpc.simulation.scenario import Scenario
+
+    def run(before=lambda controller, time: None, **keys):
+        scenario = Scenario.from_mapping({"rate": 10, "time_limit": 45.0} | keys, "test")
+        controller = scenario_controller(scenario)
+
+        def update(time, state, obstacles):
+            before(controller, time)
+            return controller.update(time, state, obstacles)
+
+        return Drive(simulate(scenario, SimpleNamespace(update=update)))
+
+    return run

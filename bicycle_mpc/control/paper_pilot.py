@@ -29,6 +29,8 @@ from bicycle_mpc.models.vehicle import Vehicle
 
 _EMPTY_SLOTS = [*Slot(x=1e3, y=0.0, radius=0.0, vx=0.0, vy=0.0)] * OBSTACLE_SLOTS
 _ALLOWED_INTRUSION = 0.05  # m: the plant is not the model, so a car may rest just inside
+_ALLOWED_CREEP = 0.002  # m
+_ANY_INTRUSION = 100.0  # m
 _ARRIVAL_SPEED = 0.5  # m/s
 
 
@@ -61,9 +63,10 @@ class PaperPilot:
         self._shared = np.array([*vehicle_values(vehicle), *shared, *_EMPTY_SLOTS])
         self._slots = self._shared[-len(_EMPTY_SLOTS) :]
         self._stage.allowance[:] = -self._limits.margin
-        # No input moves the paper model's first position. Were a small intrusion there to set the
-        # slack, the whole plan could intrude as far.
-        self._stage.allowance[0] += _ALLOWED_INTRUSION if settings.model == "paper" else 0.0
+        # No input moves a first-order model's first position. Were an intrusion there to set the slack,
+        # the whole plan could intrude as far.
+        if settings.model != "refined":
+            self._stage.allowance[0] = _ANY_INTRUSION
         self._lower = np.array(Control(-vehicle.max_braking, -vehicle.max_steering))
         self._upper = np.array(Control(vehicle.max_acceleration, vehicle.max_steering))
         if isinstance(self._guide, Navigator):
@@ -90,7 +93,8 @@ class PaperPilot:
         self._arrived = (
             remaining <= 2 * tolerance
             if self._arrived
-            else (remaining <= tolerance and abs(state.u) < _ARRIVAL_SPEED)
+            # A held move cannot plan a stop within the horizon, so the brakes make it.
+            else remaining <= tolerance and (abs(state.u) < _ARRIVAL_SPEED or bool(self._held))
         )
         if self._arrived:
             return Status.ARRIVED
@@ -127,7 +131,9 @@ class PaperPilot:
         for each in obstacles:
             values += Slot(each.x - state.x, each.y - state.y, each.radius, each.vx, each.vy)
             # A car that starts inside an obstacle may stay or leave, but not go deeper.
-            self._least.append(min(gap(each), 0.0) - _ALLOWED_INTRUSION - self._limits.margin)
+            self._least.append(
+                min(gap(each) - _ALLOWED_CREEP, -_ALLOWED_INTRUSION) - self._limits.margin
+            )
         self._slots[:] = values + _EMPTY_SLOTS[len(values) :]
 
     def _aim_at(self, goal: Goal, state: State) -> float:

@@ -45,11 +45,13 @@ class Slot(NamedTuple):
 
 def paper_problem(settings: Settings) -> Problem:
     """The shared values are the vehicle's, `Shared`, then one `Slot` an obstacle."""
+    # Ten times the multipliers that the paper's task reaches: as good as hard constraints. A held
+    # move has little effect on the first stages, so its multipliers are far larger.
+    penalty = (1e6 if holds_moves(settings) else 3e3) * settings.position_weight
     return Problem(
         stage=_stage(settings.model, holds_moves(settings)),
         groups=(0,) * OBSTACLE_SLOTS + (1,) * _STATE_BOUNDS,
-        # Ten times the multipliers that the paper's task reaches: as good as hard constraints.
-        penalties=(3e3 * settings.position_weight, 3e3 * settings.position_weight),
+        penalties=(penalty, penalty),
         horizon=settings.horizon,
         moves=settings.control_horizon or settings.horizon,
         repeats_last_move=True,

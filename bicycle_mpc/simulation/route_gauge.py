@@ -69,6 +69,5 @@ class RouteGauge:
             half = self.length / 2
             self.progress += (station - self._station + half) % self.length - half
         self._place, self._station = place, station
-        nearest = int(np.argmin(distance + 1e-3 * bias))  # so that the side is the driver's
-        self._distance = min(float(distance[nearest]), self._reach)
-        return float(np.copysign(distance[nearest], relative[nearest].imag))
+        self._distance = min(float(distance[best]), self._reach)
+        return float(np.copysign(distance[best], relative[best].imag))

@@ -21,6 +21,7 @@ from bicycle_mpc.control.solvers.sweeps import Scores
 _NEAR = 0.02  # margins are scaled so that one below this is likely to bind
 _TOLERANCE = 1e-5
 _MAX_ROUNDS = 10
+_MOST_ROWS = 160  # or three a stage: DAQP cannot be interrupted, so its programs stay small
 
 
 class Step:
@@ -51,7 +52,7 @@ class Step:
 
         size, count = len(self._gradient), ROWS_A_SWEEP
         self._programs: list[Buffered] = []
-        self._most_rows = ROWS_A_SWEEP * math.ceil(len(self._margins) / 2 / ROWS_A_SWEEP)
+        self._most_rows = max(_MOST_ROWS, 3 * horizon)
         while not self._programs or len(self._programs[-1].arrays["lba"]) < self._most_rows:
             program = daqp(casadi.Sparsity.diag(size), min(count, self._most_rows))
             program.arrays["h"][:], program.arrays["g"][:] = 1.0, self._gradient
