@@ -63,8 +63,8 @@ class PaperPilot:
         self._shared = np.array([*vehicle_values(vehicle), *shared, *_EMPTY_SLOTS])
         self._slots = self._shared[-len(_EMPTY_SLOTS) :]
         self._stage.allowance[:] = -self._limits.margin
-        # No input moves a first-order model's first position. Were an intrusion there to set the slack,
-        # the whole plan could intrude as far.
+        # No input moves a first-order model's first position. Were an intrusion there to set the
+        # slack, the whole plan could intrude as far.
         if settings.model != "refined":
             self._stage.allowance[0] = _ANY_INTRUSION
         self._lower = np.array(Control(-vehicle.max_braking, -vehicle.max_steering))

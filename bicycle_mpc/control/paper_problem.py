@@ -14,6 +14,7 @@ from bicycle_mpc.models.stepping import MODELS
 
 OBSTACLE_SLOTS = 4
 _STATE_BOUNDS = 6
+_LEFT_BIAS = 1e-3  # rad: a held move has to go round, so rounding must not pick the side
 
 
 class Stage(NamedTuple):
@@ -47,7 +48,7 @@ def paper_problem(settings: Settings) -> Problem:
     """The shared values are the vehicle's, `Shared`, then one `Slot` an obstacle."""
     # Ten times the multipliers that the paper's task reaches: as good as hard constraints. A held
     # move has little effect on the first stages, so its multipliers are far larger.
-    penalty = (1e6 if holds_moves(settings) else 3e3) * settings.position_weight
+    penalty = (3e4 if holds_moves(settings) else 3e3) * settings.position_weight
     return Problem(
         stage=_stage(settings.model, holds_moves(settings)),
         groups=(0,) * OBSTACLE_SLOTS + (1,) * _STATE_BOUNDS,
@@ -81,7 +82,7 @@ def _stage(model: str, holds: bool) -> casadi.Function:
         casadi.sqrt(shared.position_weight) * (after.x - stage.reference_x),
         casadi.sqrt(shared.position_weight) * (after.y - stage.reference_y),
         casadi.sqrt(shared.acceleration_weight) * control.acceleration,
-        casadi.sqrt(shared.steering_weight) * control.steering,
+        casadi.sqrt(shared.steering_weight) * (control.steering - holds * _LEFT_BIAS),
     ]
     if holds:  # a move without effect still needs one best value
         residuals += [(1 - stage.free) * value for value in move]

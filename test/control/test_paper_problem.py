@@ -37,8 +37,7 @@ def test_the_optimiser_stops_the_car_at_the_obstacle(drive, settings):
 
 
 def test_one_held_move_creeps_round_without_stopping(drive):
-    keys = task(control_horizon=1) | {"start": {"yaw": math.pi / 4 + 1e-3}}
-    run = drive(**keys)
+    run = drive(**task(control_horizon=1))
     assert run.succeeded
     assert run.u[(run.time > 1) & (run.x < 25)].min() > 0.2
 

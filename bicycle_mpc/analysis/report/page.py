@@ -8,7 +8,6 @@ import html
 import io
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 
@@ -98,17 +97,10 @@ def new_figure(height: float = 3.6) -> Figure:
     return Figure(figsize=(FIGURE_WIDTH, height), layout="constrained")
 
 
-def plot_text(text: object) -> str:
-    """A user's text for a title or legend, where Matplotlib would read `$` as mathematics."""
-    return str(text).encode(errors="replace").decode().replace("$", r"\$")
-
-
 def embedded(figure: Figure, caption: str) -> Html:
     """The figure as a PNG inside the page, so its size does not grow with its data."""
     image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's text, in any script
-        figure.savefig(image, format="png", dpi=_FIGURE_DPI, metadata={"Software": None})
+    figure.savefig(image, format="png", dpi=_FIGURE_DPI, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     return element(
         "figure", element("figcaption", caption), element("img", src=source, alt=caption)

@@ -9,6 +9,7 @@ from bicycle_mpc.control.solvers.rollout import Rollout
 from bicycle_mpc.control.solvers.step import Step
 
 _SHORTER_STEPS = (0.5, 0.25, 0.1, 0.02)
+_SMALL_GAIN = 0.5
 _RELATIVE_TOLERANCE = 2e-3
 _ABSOLUTE_TOLERANCE = 0.05
 
@@ -35,8 +36,9 @@ class SqpSolver:
                 if merit == math.inf:
                     return best or rollout.evaluate(instance, guess)
             best = rollout.plan(merit)
-            # If the linear model foresaw the result, another step from here would find little.
-            if abs(merit - expected) <= tolerance or perf_counter() > deadline:
+            # After a small step that the linear model foresaw, another would find little.
+            small = linear.merit - merit <= _SMALL_GAIN * (1 + merit)
+            if (small and abs(merit - expected) <= tolerance) or perf_counter() > deadline:
                 break
             rollout.arrays["inputs"][:] = best.inputs
         return best
