@@ -3,10 +3,10 @@
 import numpy as np
 
 from bicycle_mpc.arrays import Array
+from bicycle_mpc.control.contact import as_seen
 from bicycle_mpc.control.obstacle import Discs
 from bicycle_mpc.control.planning.limits import Limits
 from bicycle_mpc.control.tracking_problem import OBSTACLE_SLOTS, Slot, Stage
-from bicycle_mpc.models.state import YAW, X, Y
 
 _KEPT_SHARE = 0.6  # of the reference's own gap: the rest is room for tracking errors
 
@@ -20,7 +20,7 @@ def fill_slots(stage: Stage, times: Array, discs: Discs, limits: Limits, directi
     slots = np.zeros((len(times), OBSTACLE_SLOTS, len(Slot._fields)))
     slots[..., Slot._fields.index("reach")] = -limits.vehicle.length  # an empty slot
     if len(discs.x):
-        places, seen = _as_seen(stage.x, stage.y, stage.yaw, times, discs)
+        places, seen = as_seen(stage.x, stage.y, stage.yaw, times, discs)
         rear, front = body.offset - body.half_length, body.offset + body.half_length
         nearest = np.minimum(np.maximum(seen.real, rear), front) + 1j * np.minimum(
             np.maximum(seen.imag, -body.half_width), body.half_width
@@ -38,15 +38,3 @@ def fill_slots(stage: Stage, times: Array, discs: Discs, limits: Limits, directi
         values = Slot(places.real, places.imag, normal.real, normal.imag, reach)
         slots[used.nonzero()[0], rank[used]] = np.array(values)[:, used].T
     return slots.reshape(len(times), -1)
-
-
-def touches(states: Array, times: Array, discs: Discs, limits: Limits) -> bool:
-    """Whether the body overlaps an obstacle at any of `states`."""
-    _, seen = _as_seen(states[:, X], states[:, Y], states[:, YAW], times, discs)
-    return bool((limits.body.distance(seen.real, seen.imag) < discs.radius).any())
-
-
-def _as_seen(x: Array, y: Array, yaw: Array, times: Array, discs: Discs) -> tuple[Array, Array]:
-    """Stages by obstacles, as complex numbers: the places, and the same in the body frame."""
-    places = discs.x + 1j * discs.y + times[:, None] * (discs.vx + 1j * discs.vy)
-    return places, (places - (x + 1j * y)[:, None]) * np.exp(-1j * yaw)[:, None]

@@ -7,9 +7,10 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Status
+from bicycle_mpc.control.contact import has_hit, touches, within_control
 from bicycle_mpc.control.goal import Goal
 from bicycle_mpc.control.obstacle import Discs
-from bicycle_mpc.control.obstacle_slots import fill_slots, touches
+from bicycle_mpc.control.obstacle_slots import fill_slots
 from bicycle_mpc.control.pilot import Attempt, Situation
 from bicycle_mpc.control.planning.leg import Leg
 from bicycle_mpc.control.planning.limits import Limits
@@ -52,8 +53,9 @@ class TrackingPilot:
             self._navigator.configure(self._limits)
 
     def start(self, task: Route | Goal) -> None:
-        self._navigator = Navigator(task, self._limits)
-        self._holding = self._blocked = False
+        before, self._navigator = self._navigator, Navigator(task, self._limits)
+        resumed = before is not None and self._navigator.resume(before)
+        self._holding, self._blocked = self._holding and resumed, False
         self.deviation = self._stalled_for = 0.0
 
     def relocalise(self) -> None:
@@ -71,21 +73,25 @@ class TrackingPilot:
             navigator.give_up_leg()
             self._stalled_for = 0.0
         navigator.track(state)
+        ending = Status.ARRIVED if navigator.at_the_end else Status.BLOCKED
         if not navigator.has_leg:
-            return Status.ARRIVED
+            return ending
         if navigator.stranded:
             self.deviation = navigator.deviation
             return Status.BLOCKED
         if stalled_at_end or self._rests_within(navigator.remaining, state.u):
             self._holding = True
             if navigator.on_last_leg:
-                return Status.BLOCKED if navigator.beside_the_leg else Status.ARRIVED
+                self.deviation = navigator.deviation
+                return ending
             if abs(state.u) > limits.rest_speed:
                 return Status.DRIVING
             navigator.next_leg(state)
             self._holding, self._stalled_for = False, 0.0
             return Status.DRIVING
         discs = Discs.of(situation.obstacles).settled(limits.still_speed, _DRIFT_TIME)
+        if len(discs.x) and has_hit(state, discs, limits, leg.direction):
+            return Status.BLOCKED
         if self._blocked:
             navigator.go_round(situation.time, state, discs)
         leg, car = navigator.leg, limits.vehicle
@@ -130,7 +136,7 @@ class TrackingPilot:
         """Whether to hold. Once holding, noise in the pose does not start the car again."""
         limits = self._limits
         if self._holding:
-            return distance <= 3 * limits.goal_tolerance
+            return distance <= limits.hold_distance
         return distance <= limits.goal_tolerance / 2 and abs(speed) < limits.crawl_speed / 2
 
     def _attempt(
@@ -142,8 +148,8 @@ class TrackingPilot:
         self._wanted_speed = 0.0 if pace.yields else float(stage.speed.max())
         near = discs.select(pace.nearby)
         near = near._replace(x=near.x - state.x, y=near.y - state.y)
-        if len(near.x):  # what the body overlaps already cannot be kept clear
-            near = near.select(limits.body.clearances((0.0, 0.0, state.yaw), near) > 0)
+        if len(near.x):
+            near = near.select(within_control(state.yaw, near, limits, leg.direction))
         slots = fill_slots(stage, self._times, near, limits, leg.direction)
         shared = shared_values(situation, leg.direction, self._settings, limits)
 

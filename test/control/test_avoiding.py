@@ -99,6 +99,22 @@ def test_a_goal_under_an_obstacle_is_blocked(drive):
 
 
 def test_an_obstacle_that_barely_drifts_is_passed_like_a_standing_one(drive):
-    run = drive(route=ROAD, obstacles=[disc(30, 0.5, 0.5, vy=-0.3)])
+    run = drive(route=ROAD, obstacles=[disc(30, 0.5, 0.5, vy=-0.12)])
     assert run.succeeded
     assert len(run.stops) == 1
+
+
+def test_a_follower_that_closes_in_does_not_make_the_car_brake(drive):
+    settles = [{"when": "time", "at": 2.0, "vx": 8.0}]
+    follower = disc(-15, 0, 1, vx=12.0, events=settles)
+    run = drive(route=LANE, start={"speed": 8.0}, obstacles=[follower], time_limit=4.0)
+    assert set(run.statuses) == {"driving"}
+    assert run.u.min() > 7.9
+
+
+def test_the_car_brakes_for_as_long_as_it_overlaps_what_it_has_hit(drive):
+    keys = {"start": {"speed": 6.0}, "success": {"min_clearance": -9.0}, "time_limit": 4.0}
+    run = drive(route=LANE, obstacles=[disc(3.1, 0, 0.3)], **keys)
+    assert run.acceleration.max() <= 0
+    assert run.acceleration.min() == -5
+    assert (run.status[-1], run.u[-1]) == ("blocked", 0)

@@ -152,3 +152,42 @@ def test_a_plant_that_is_not_the_model_is_tracked_closely(drive, keys, worst_rms
     assert run.lateral_error_rms < worst_rms
     assert run.final_distance < 0.1
     assert run.max_speed == pytest.approx(12.0, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"route": STRAIGHT, "start": {"x": 80}}, {"route": STRAIGHT | {"speed": 0.0}}],
+    ids=["past the end", "no speed allowed"],
+)
+def test_a_car_that_is_not_at_the_end_has_not_arrived(drive, keys):
+    assert set(drive(**keys, time_limit=1.0).statuses) == {"blocked"}
+
+
+def test_a_goal_that_jitters_is_not_circled(drive):
+    random = np.random.default_rng(0)
+
+    def jitter(controller, time):
+        controller.go_to(random.normal((20, 0), 0.02), speed=5.0)
+
+    run = drive(jitter, goal={"x": 20, "y": 0, "speed": 5})
+    assert run.succeeded
+    assert run.distance < 20.3
+
+
+def test_a_cusp_route_resent_with_other_speeds_keeps_its_progress(drive):
+    there_and_back = route([0, 10, 20, 12, 5], np.zeros(5), np.array([4, 4, 4, -2, -2]))
+
+    def resend(controller, time):
+        controller.follow(
+            Route(there_and_back["points"], there_and_back["speed"] * (1 + time / 1e4))
+        )
+
+    run = drive(resend, route=there_and_back)
+    assert run.succeeded
+    assert len(run.stops) == 2
+
+
+def test_a_fast_car_brakes_before_it_turns_round(drive):
+    run = drive(goal={"x": -20, "y": 0, "speed": 10}, start={"speed": 20.0})
+    assert run.succeeded
+    assert np.abs(run.y).max() < 15

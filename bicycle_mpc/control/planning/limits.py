@@ -17,6 +17,7 @@ class Limits:
         least = 0.04 * vehicle.width if settings.min_clearance is None else settings.min_clearance
         self.min_clearance = min(least, self.margin)  # m
         self.goal_tolerance = settings.goal_tolerance or 0.02 * vehicle.length  # m
+        self.hold_distance = 3 * self.goal_tolerance  # m: noise must not restart a stopped car
         self.jerk = settings.max_jerk or vehicle.max_braking / _FULL_BRAKING_TIME  # m/s³
         self.braking = settings.braking_share * vehicle.max_braking  # m/s², for planned stops
         self.catch_up_braking = (self.braking + vehicle.max_braking) / 2  # when over a limit
@@ -27,7 +28,7 @@ class Limits:
         self.leave_corridor = settings.leave_corridor
         self.rest_speed = _REST_SPEED
         self.crawl_speed = 0.25 * math.sqrt(vehicle.length)  # m/s, Froude-scaled: 0.5 for a car
-        self.still_speed = 0.7 * self.crawl_speed  # m/s: a slower obstacle is taken to stand
+        self.still_speed = 0.3 * self.crawl_speed  # m/s: a slower obstacle is taken to stand
         # At full lock and low speed. The models take the steering angle for its tangent.
         self.sideslip = math.atan(vehicle.max_steering * vehicle.rear_length / vehicle.wheelbase)
         self.curvature = math.sin(self.sideslip) / vehicle.rear_length  # 1/m

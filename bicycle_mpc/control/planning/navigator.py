@@ -1,5 +1,6 @@
 """Keeps track of where the car is on its task, and finds a way back when it is far off."""
 
+import cmath
 import math
 
 import numpy as np
@@ -65,8 +66,39 @@ class Navigator:
         return abs(self.offset) > _NEAR_ENOUGH * self._limits.vehicle.length
 
     @property
+    def overshoot(self) -> float:
+        return max(-self.remaining, 0.0)
+
+    @property
+    def at_the_end(self) -> bool:
+        """For a car with nowhere left to drive: whether it is where the task ends."""
+        if not self._legs:
+            return isinstance(self._task, Goal)
+        return max(abs(self.offset), self.overshoot) <= _NEAR_ENOUGH * self._limits.vehicle.length
+
+    @property
     def deviation(self) -> float:
-        return max(abs(self.offset), self.join_distance)
+        return max(abs(self.offset), self.join_distance, self.overshoot)
+
+    def resume(self, other: "Navigator") -> bool:
+        """Carry on from where `other` was, if it had the same line. Legs may lie on each other."""
+        old, new = other._task, self._task
+        resumes = (
+            isinstance(old, Route)
+            and isinstance(new, Route)
+            and np.array_equal(old.points, new.points)
+            and [leg.direction for leg in other._legs] == [leg.direction for leg in self._legs]
+            and other.has_leg
+            and other._join is None
+            # The very same route, once finished and cancelled, is to be driven again.
+            and not (
+                old == new and other.on_last_leg and other.remaining < self._limits.hold_distance
+            )
+        )
+        if resumes:
+            self._index, self.station, self._place = other._index, other.station, other._place
+            self._fresh = other._fresh
+        return resumes
 
     @property
     def join_distance(self) -> float:
@@ -87,6 +119,9 @@ class Navigator:
         if moved > _JOIN_DISTANCE * length + abs(state.u):
             self._localise(state)
             moved = length
+        elif isinstance(self._task, Goal) and not self._legs:
+            if abs(place - complex(self._task.x, self._task.y)) > _NEAR_ENOUGH * length:
+                self._head_for(self._task, state)
         if not self._legs:
             return
         self._project(state, 2 * moved + length / 4)
@@ -159,9 +194,7 @@ class Navigator:
         self._join = self._search = None
         self._fresh, self._stuck, self._approaches = True, False, 0
         if isinstance(self._task, Goal):
-            self._legs, trip = [], self._trip(state)
-            if abs(trip.end - trip.start) > self._limits.goal_tolerance:
-                self._find_way_back(state)
+            self._head_for(self._task, state)
             return
         length = self._limits.vehicle.length
         costs: list[np.ndarray] = []
@@ -181,6 +214,16 @@ class Navigator:
             first = int(np.argmax(cost <= good))
             rises = np.append(np.diff(cost[first:]) > 0, True)
             self.station = (first + int(np.argmax(rises))) * self.leg.spacing
+
+    def _head_for(self, goal: Goal, state: State) -> None:
+        """A goal that has barely moved is not worth a full circle."""
+        start, slack = complex(state.x, state.y), self._limits.hold_distance
+        seen = (complex(goal.x, goal.y) - start) * cmath.rect(1.0, -state.yaw)
+        way, self._legs = shortest_way(self._trip(state)), []
+        if abs(seen.imag) < slack and seen.real > -slack and way.length > abs(seen) + slack:
+            way = Way(start, state.yaw, ((0.0, seen.real),))
+        if way.length > self._limits.goal_tolerance:
+            self._take(way, state)
 
     def _find_way_back(self, state: State) -> None:
         if isinstance(self._task, Route):

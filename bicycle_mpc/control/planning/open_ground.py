@@ -29,21 +29,37 @@ class Join(NamedTuple):
 
 
 def trip_to(place: complex, state: State, limits: Limits) -> Trip:
-    radius = max(_TURN_RADIUS / limits.curvature, state.u**2 / limits.lateral_acceleration)
-    return Trip(complex(state.x, state.y), state.yaw, place, None, radius)
+    trip = Trip(complex(state.x, state.y), state.yaw, place, None, _TURN_RADIUS / limits.curvature)
+    return _at_speed(trip, state.u, limits)
 
 
 def trip_onto(leg: Leg, station: float, state: State, limits: Limits) -> Trip:
     there = leg.sample(np.array([station]))
-    trip = trip_to(complex(there.x[0], there.y[0]), state, limits)
-    # In reverse the body has to swing before the centre of gravity can turn.
-    lead = _REVERSE_LEAD * limits.vehicle.rear_length * (leg.direction < 0)
-    return trip._replace(heading=facing(state, leg), end_heading=float(there.heading[0]), lead=lead)
+    trip = Trip(
+        start=complex(state.x, state.y),
+        heading=facing(state, leg),
+        end=complex(there.x[0], there.y[0]),
+        end_heading=float(there.heading[0]),
+        radius=_TURN_RADIUS / limits.curvature,
+        # In reverse the body has to swing before the centre of gravity can turn.
+        lead=_REVERSE_LEAD * limits.vehicle.rear_length * (leg.direction < 0),
+    )
+    return _at_speed(trip, state.u * leg.direction, limits)
+
+
+def _at_speed(trip: Trip, speed: float, limits: Limits) -> Trip:
+    """Too fast for the trip's turns, the car turns wider or brakes first, whichever is shorter."""
+    excess = max(speed, 0.0) ** 2 - trip.radius * limits.lateral_acceleration
+    if excess <= 0:
+        return trip
+    wider = trip._replace(radius=speed**2 / limits.lateral_acceleration)
+    slower = trip._replace(lead=trip.lead + excess / (2 * limits.braking))
+    return min(wider, slower, key=lambda each: shortest_way(each).length)
 
 
 def merge_station(leg: Leg, nearest: float, state: State, limits: Limits) -> float:
     """Where to run into `leg`, at or after the station `nearest`."""
-    radius = trip_onto(leg, nearest, state, limits).radius
+    radius = max(_TURN_RADIUS / limits.curvature, state.u**2 / limits.lateral_acceleration)
     stations = [min(nearest + radius * advance, leg.end) for advance in _ADVANCES]
     # Skipping route is not free, or the join would always aim as far ahead as it can.
     return min(
