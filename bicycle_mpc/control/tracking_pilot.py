@@ -90,7 +90,7 @@ class TrackingPilot:
             self._holding, self._stalled_for = False, 0.0
             return Status.DRIVING
         discs = Discs.of(situation.obstacles).settled(limits.still_speed, _DRIFT_TIME)
-        if len(discs.x) and has_hit(state, discs, limits, leg.direction):
+        if len(discs.x) and has_hit(state, discs, limits, navigator.leg.direction):
             return Status.BLOCKED
         if self._blocked:
             navigator.go_round(situation.time, state, discs)

@@ -119,10 +119,13 @@ class Navigator:
         if moved > _JOIN_DISTANCE * length + abs(state.u):
             self._localise(state)
             moved = length
-        elif isinstance(self._task, Goal) and not self._legs:
-            if abs(place - complex(self._task.x, self._task.y)) > _NEAR_ENOUGH * length:
-                self._head_for(self._task, state)
         if not self._legs:
+            goal = self._task  # a car that began on its goal may have rolled off it
+            if (
+                isinstance(goal, Goal)
+                and abs(place - complex(goal.x, goal.y)) > _NEAR_ENOUGH * length
+            ):
+                self._head_for(goal, state)
             return
         self._project(state, 2 * moved + length / 4)
         if self._join and self.station > self._join.merge + length:
