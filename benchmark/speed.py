@@ -106,7 +106,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path, default=Path(".venv-peers"))
     arguments = parser.parse_args()
-    paper = {name: ours_on_the_paper_task(**changes) for name, changes in _VARIANTS.items()}
+    variants = _VARIANTS | {"bicycle_mpc, `max_iterations: 1`": {"max_iterations": 1}}
+    paper = {name: ours_on_the_paper_task(**changes) for name, changes in variants.items()}
     print_table("The paper's problem", paper | dict(peers(arguments.peers)))
     posts = {
         name: {"seconds": update_times(among_posts(**changes))}

@@ -42,7 +42,7 @@ class TrackingPilot:
         self._times = settings.dt * np.arange(1, settings.horizon + 1)
         self._planner = Planner(Limits(vehicle, settings), float(self._times[-1]))
         self._navigator: Navigator | None = None
-        self._yielding = self._holding = self._blocked = False
+        self._yielding = self._holding = self._blocked = self._crashed = False
         self.deviation = self._stalled_for = self._wanted_speed = 0.0
         self.configure(vehicle, settings)
 
@@ -90,7 +90,9 @@ class TrackingPilot:
             self._holding, self._stalled_for = False, 0.0
             return Status.DRIVING
         discs = Discs.of(situation.obstacles).settled(limits.still_speed, _DRIFT_TIME)
-        if len(discs.x) and has_hit(state, discs, limits, navigator.leg.direction):
+        self._crashed &= abs(state.u) > limits.rest_speed  # such a stop is carried through
+        self._crashed |= len(discs.x) > 0 and has_hit(state, discs, limits, navigator.leg.direction)
+        if self._crashed:
             return Status.BLOCKED
         if self._blocked:
             navigator.go_round(situation.time, state, discs)
