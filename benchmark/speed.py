@@ -105,10 +105,15 @@ def print_table(title: str, results: dict[str, dict]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path, default=Path(".venv-peers"))
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     variants = _VARIANTS | {"bicycle_mpc, `max_iterations: 1`": {"max_iterations": 1}}
-    paper = {name: ours_on_the_paper_task(**changes) for name, changes in variants.items()}
-    print_table("The paper's problem", paper | dict(peers(arguments.peers)))
+    paper: dict[str, dict] = {}
+    for _ in range(arguments.rounds):  # in turns, since a machine's speed drifts
+        ours = [(name, ours_on_the_paper_task(**changes)) for name, changes in variants.items()]
+        for name, result in [*ours, *peers(arguments.peers)]:
+            paper.setdefault(name, result | {"seconds": []})["seconds"] += result["seconds"]
+    print_table("The paper's problem", paper)
     posts = {
         name: {"seconds": update_times(among_posts(**changes))}
         for name, changes in _VARIANTS.items()

@@ -21,11 +21,7 @@ from bicycle_mpc.control.route import Route
 from bicycle_mpc.control.settings import Settings
 from bicycle_mpc.control.solvers.problem import Instance, Plan
 from bicycle_mpc.control.symbols import vehicle_values
-from bicycle_mpc.control.tracking_problem import (
-    Actuation,
-    Rates,
-    tracking_problem,
-)
+from bicycle_mpc.control.tracking_problem import Actuation, Rates, tracking_problem
 from bicycle_mpc.control.tracking_values import feed_forward, shared_values, stage_values
 from bicycle_mpc.models.state import Control, State, U
 from bicycle_mpc.models.vehicle import Vehicle
@@ -67,7 +63,7 @@ class TrackingPilot:
         navigator, limits, state = self._navigator, self._limits, situation.state
         if navigator is None:
             return Status.IDLE
-        stalled = self._stalled_for > _PATIENCE
+        stalled = navigator.has_leg and self._stalled_for > _PATIENCE
         stalled_at_end = stalled and navigator.remaining < limits.vehicle.length / 8
         if stalled and not stalled_at_end:
             navigator.give_up_leg()
@@ -119,9 +115,8 @@ class TrackingPilot:
         """The plan's commands one period on, so that rate limits hold at any update rate."""
         dt, limits = self._settings.dt, self._limits
         # A plan to stand, against a reference that moves, is a local optimum.
-        stalls = (self._direction * plan.states[:, U]).max() < min(
-            self._wanted_speed, limits.crawl_speed
-        ) / 4
+        fastest = (self._direction * plan.states[:, U]).max()
+        stalls = fastest < min(self._wanted_speed, limits.crawl_speed) / 4
         self._stalled_for = self._stalled_for + situation.period if stalls else 0.0
         shares = np.clip(situation.period - (self._times - dt), 0.0, dt) @ plan.inputs
         change = Rates(*shares.tolist())
