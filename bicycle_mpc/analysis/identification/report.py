@@ -92,7 +92,7 @@ def _comparison(result: Identification, start: float, end: float) -> Figure:
         _line(axes, signal.time[shown], signal.measured[shown], _MEASURED, "measured")
         _line(axes, signal.time[shown], signal.predicted[shown], _FITTED, "fitted model")
         axes.set_ylabel(label)
-    figure.axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+    figure.axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, frameon=False)
     figure.axes[-1].set_xlabel("time (s)")
     return figure
 
