@@ -107,7 +107,8 @@ def test_the_wheel_holds_every_shipped_file(repository, wheel):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_pip_gives_simulate_and_with_the_extra_demo(repository, wheel, tmp_path, source):
-    url = wheel.as_uri() if source == "wheel" else f"git+{repository.as_uri()}"
+    # Before version 24, pip refuses a named git URL that has no host.
+    url = wheel.as_uri() if source == "wheel" else f"git+file://localhost{repository}"
     programs = new_environment(tmp_path)
     install(programs, f"bicycle_mpc @ {url}")
     assert "rclpy" not in run(programs / "pip", "freeze", cwd=tmp_path)
