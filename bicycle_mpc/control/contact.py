@@ -18,7 +18,7 @@ def has_hit(state: State, discs: Discs, limits: Limits, direction: float) -> boo
     depth = discs.radius - distance
     if depth.max() <= 0:
         return False
-    ahead = direction * (seen.real - body.offset) > body.half_length
+    ahead = body.beyond(seen.real, direction)
     return bool(((depth > 0) & (ahead | (distance <= 0) | (depth > limits.margin / 2))).any())
 
 
@@ -28,7 +28,7 @@ def within_control(yaw: float, discs: Discs, limits: Limits, direction: float) -
     Not one that touches already, nor one that follows: the answer to an unsafe plan is to brake.
     """
     body, seen = limits.body, (discs.x + 1j * discs.y) * cmath.rect(1.0, -yaw)
-    follows = direction * (seen.real - body.offset) < -body.half_length
+    follows = body.beyond(seen.real, -direction)
     follows &= (discs.vx != 0) | (discs.vy != 0)
     return (body.distance(seen.real, seen.imag) > discs.radius) & ~follows
 

@@ -81,9 +81,10 @@ class Controller:
         """Drive along `route`. Giving the same route again changes nothing."""
         if not isinstance(route, Route):
             raise InputError(f"follow takes a Route, not a {type(route).__name__}")
-        if "paper" in (self._settings.model, self._settings.problem) and np.min(route.speed) < 0:
+        slowest = float(np.min(route.speed))
+        if slowest < 0 and "paper" in (self._settings.model, self._settings.problem):
             raise InputError("the route reverses, which the paper's model and problem cannot do")
-        if route != self._task and (slowest := float(np.min(route.speed))) < 0:
+        if slowest < 0 and route != self._task:
             self._warn_if_unstable(max(slowest, -self.vehicle.max_speed))
         self._start(route)
 

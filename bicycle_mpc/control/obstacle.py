@@ -84,6 +84,10 @@ class Footprint(NamedTuple):
         ahead, left = rotate(discs.x - state[X], discs.y - state[Y], -state[YAW], ARRAYS)
         return self.distance(ahead, left) - discs.radius
 
+    def beyond(self, ahead: Array, end: float) -> np.ndarray:
+        """Whether points in the body frame lie past the nose (`end` +1) or the tail (-1)."""
+        return end * (ahead - self.offset) > self.half_length
+
     def distance(self, ahead: Array, left: Array) -> Array:
         """Signed distance from the outline to points in the body frame."""
         along = np.abs(ahead - self.offset) - self.half_length

@@ -31,7 +31,7 @@ def fill_slots(stage: Stage, times: Array, discs: Discs, limits: Limits, directi
         reach += _KEPT_SHARE * np.minimum(gap, limits.margin)
         # Where even the reference overlaps an obstacle, the planner is already doing all it can.
         # A line behind the car would forbid it to lag, which only a moving obstacle may do.
-        passed = direction * (seen.real - body.offset) < -body.half_length
+        passed = body.beyond(seen.real, -direction)
         gap[(gap < 1e-6) | (passed & (np.hypot(discs.vx, discs.vy) < limits.crawl_speed))] = np.inf
         rank = gap.argsort(axis=1, kind="stable").argsort(axis=1)
         used = (rank < OBSTACLE_SLOTS) & (gap < np.inf)

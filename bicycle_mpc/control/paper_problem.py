@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from bicycle_mpc.control.settings import Settings
+from bicycle_mpc.control.settings import Settings, free_moves
 from bicycle_mpc.control.solvers.problem import Problem, stage_function
 from bicycle_mpc.control.symbols import named_symbols, symbolic_vehicle
 from bicycle_mpc.models.algebra import SYMBOLS
@@ -54,14 +54,14 @@ def paper_problem(settings: Settings) -> Problem:
         groups=(0,) * OBSTACLE_SLOTS + (1,) * _STATE_BOUNDS,
         penalties=(penalty, penalty),
         horizon=settings.horizon,
-        moves=settings.control_horizon or settings.horizon,
+        moves=free_moves(settings),
         repeats_last_move=True,
     )
 
 
 def holds_moves(settings: Settings) -> bool:
     """If so, the state is followed by the last command."""
-    return (settings.control_horizon or settings.horizon) < settings.horizon
+    return free_moves(settings) < settings.horizon
 
 
 @cache

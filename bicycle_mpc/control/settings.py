@@ -187,6 +187,10 @@ def limited_vehicle(vehicle: Vehicle, settings: Settings) -> Vehicle:
     return dataclasses.replace(vehicle, **changes)
 
 
+def free_moves(settings: Settings) -> int:
+    return settings.control_horizon or settings.horizon
+
+
 def footprint(vehicle: Vehicle, settings: Settings) -> Footprint:
     """What the controller keeps clear: the paper's problem guards the centre of gravity alone."""
     if settings.problem == "paper":

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from bicycle_mpc.control.settings import Settings
+from bicycle_mpc.control.settings import Settings, free_moves
 from bicycle_mpc.control.solvers.problem import Problem, stage_function
 from bicycle_mpc.control.symbols import named_symbols, symbolic_vehicle
 from bicycle_mpc.models.algebra import SYMBOLS, rotate
@@ -102,7 +102,7 @@ def tracking_problem(settings: Settings) -> Problem:
         groups=tuple(group for group, count in enumerate(counts) for _ in range(count)),
         penalties=penalties,
         horizon=settings.horizon,
-        moves=settings.control_horizon or settings.horizon,
+        moves=free_moves(settings),
         repeats_last_move=False,
     )
 

@@ -11,7 +11,7 @@ from bicycle_mpc.control.planning.detour import Detour, trace
 from bicycle_mpc.control.planning.leg import Leg
 from bicycle_mpc.control.planning.limits import Limits
 from bicycle_mpc.control.planning.pacing import Motion, Pace, timetable
-from bicycle_mpc.control.settings import Settings
+from bicycle_mpc.control.settings import Settings, free_moves
 from bicycle_mpc.control.tracking_problem import Actuation, Rates, Shared, Stage
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY
@@ -75,7 +75,7 @@ def stage_values(
         room_right=np.maximum(path.right - half_width, car.width / 10),
         steering_rate_weight=math.sqrt(settings.steering_rate_weight) * rate_weight,
         aim_weight=aim_weight,
-        free=np.arange(len(speeds)) < (settings.control_horizon or settings.horizon),
+        free=np.arange(len(speeds)) < free_moves(settings),
     )
 
 

@@ -129,7 +129,7 @@ class Navigator:
             return
         self._project(state, 2 * moved + length / 4)
         if self._join and self.station > self._join.merge + length:
-            self.station += self._join.target - self._join.merge
+            self.station += self._target - self._join.merge
             self._join = self._search = None
             self._project(state, length)
         # A car that a swerve cannot bring onto the leg before its end has to come round again.
@@ -231,7 +231,7 @@ class Navigator:
     def _find_way_back(self, state: State) -> None:
         if isinstance(self._task, Route):
             leg = self._legs[self._index]
-            nearest = min(max(self._join.target if self._join else self.station, 0.0), leg.end)
+            nearest = min(max(self._target if self._join else self.station, 0.0), leg.end)
             self._target = open_ground.merge_station(leg, nearest, state, self._limits)
             if not self._join:
                 trip = open_ground.trip_onto(leg, nearest, state, self._limits)

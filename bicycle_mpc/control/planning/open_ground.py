@@ -25,7 +25,6 @@ class Join(NamedTuple):
 
     leg: Leg
     merge: float  # the station on the join where it meets the route
-    target: float  # the route's station there
 
 
 def trip_to(place: complex, state: State, limits: Limits) -> Trip:
@@ -83,7 +82,7 @@ def join_along(way: Way, leg: Leg, target: float, limits: Limits) -> Join:
         False,
         limits,
     )
-    return Join(joined, way.length, target)
+    return Join(joined, way.length)
 
 
 def facing(state: State, leg: Leg) -> float:
