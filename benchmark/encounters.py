@@ -15,7 +15,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from bicycle_mpc import Vehicle
-from bicycle_mpc.control.obstacle import Footprint
+from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.simulation.closed_loop import simulate
 from bicycle_mpc.simulation.metrics import summarise
 from bicycle_mpc.simulation.scenario import Scenario

@@ -13,18 +13,20 @@ from trajectory_msgs.msg import JointTrajectory
 
 from benchmark.node_bench import RATE, Bench, open_bench
 from bicycle_mpc import Vehicle
-from bicycle_mpc.control.actuators import Demand
+from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.state import State, U
-from bicycle_mpc.ros import qos
-from bicycle_mpc.ros.base import StoppableNode
-from bicycle_mpc.ros.command_formats import command_format
-from bicycle_mpc.ros.conversions import odometry_message, seconds
-from bicycle_mpc.ros.options import Interface
+from bicycle_mpc.ros.messages import qos
+from bicycle_mpc.ros.messages.command_formats import command_format
+from bicycle_mpc.ros.messages.conversions import odometry_message, seconds
+from bicycle_mpc.ros.nodes.base import StoppableNode
+from bicycle_mpc.ros.nodes.options import Interface
 from bicycle_mpc.simulation.plant import Plant, PlantSettings
 
 CAR = Vehicle.load("c_class")
 JOINT = command_format(Interface(), CAR)
-RUN_EMPTY_NODE = "from bicycle_mpc.ros.process import run_node as r; r('benchmark.latency:Empty')"
+RUN_EMPTY_NODE = (
+    "from bicycle_mpc.ros.nodes.process import run_node as r; r('benchmark.latency:Empty')"
+)
 
 
 class Empty(StoppableNode):

@@ -14,11 +14,11 @@ from rclpy.signals import SignalHandlerOptions
 from visualization_msgs.msg import MarkerArray
 
 from bicycle_mpc import Obstacle
-from bicycle_mpc.ros import qos
-from bicycle_mpc.ros.conversions import header, pose_message
-from bicycle_mpc.ros.isolation import isolated
-from bicycle_mpc.ros.markers import obstacle_set
-from bicycle_mpc.ros.node_group import NodeGroup
+from bicycle_mpc.ros.launching.isolation import isolated
+from bicycle_mpc.ros.launching.node_group import NodeGroup
+from bicycle_mpc.ros.messages import qos
+from bicycle_mpc.ros.messages.conversions import header, pose_message
+from bicycle_mpc.ros.messages.markers import obstacle_set
 
 RATE = 50.0  # Hz
 _PATIENCE = 60.0  # s

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bicycle_mpc import Command, Status
-from bicycle_mpc.control.planning.limits import Limits
-from bicycle_mpc.control.planning.navigator import Navigator
+from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
+from bicycle_mpc.planning.navigator import Navigator
 from bicycle_mpc.simulation.scenario import Scenario
 
 _SPEED_GAIN = 3.0  # 1/s

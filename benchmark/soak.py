@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from visualization_msgs.msg import MarkerArray
 
 from benchmark.node_bench import open_bench
-from bicycle_mpc.ros import diagnostics, qos
+from bicycle_mpc.ros.messages import diagnostics, qos
 
 ROWS = 10
 

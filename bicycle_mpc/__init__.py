@@ -7,13 +7,13 @@ if TYPE_CHECKING:
     from bicycle_mpc.control.command import Command as Command
     from bicycle_mpc.control.command import Status as Status
     from bicycle_mpc.control.controller import Controller as Controller
-    from bicycle_mpc.control.obstacle import Obstacle as Obstacle
-    from bicycle_mpc.control.route import Route as Route
-    from bicycle_mpc.control.settings import Settings as Settings
     from bicycle_mpc.errors import InputError as InputError
     from bicycle_mpc.models.stability import stability_range as stability_range
     from bicycle_mpc.models.stepping import step as step
     from bicycle_mpc.models.vehicle import Vehicle as Vehicle
+    from bicycle_mpc.settings import Settings as Settings
+    from bicycle_mpc.world.obstacle import Obstacle as Obstacle
+    from bicycle_mpc.world.route import Route as Route
 
 __version__ = "0.1.0"
 
@@ -22,9 +22,9 @@ _MODULES = {
     "Command": "control.command",
     "Controller": "control.controller",
     "InputError": "errors",
-    "Obstacle": "control.obstacle",
-    "Route": "control.route",
-    "Settings": "control.settings",
+    "Obstacle": "world.obstacle",
+    "Route": "world.route",
+    "Settings": "settings",
     "Status": "control.command",
     "Vehicle": "models.vehicle",
     "stability_range": "models.stability",

@@ -1,6 +1,6 @@
 """The controller alone, for your own vehicle, localisation and planner."""
 
-from bicycle_mpc.ros.launching import describe
+from bicycle_mpc.ros.launching.arguments import describe
 
 _PARAMETERS = ("vehicle", "command_format", "settings", "route", "speed", "fixed_frame")
 _TOPICS = ("odom", "pose", "path", "goal_pose", "obstacles", "obstacle_poses", "command")

@@ -1,6 +1,6 @@
 """A simulated car to play with in RViz: send it, reset it, and click obstacles into its way."""
 
-from bicycle_mpc.ros.launching import describe
+from bicycle_mpc.ros.launching.arguments import describe
 
 
 def _actions(arguments):

@@ -1,6 +1,6 @@
 """The paper's stop-and-go task on a simulated car."""
 
-from bicycle_mpc.ros.launching import describe_scenario
+from bicycle_mpc.ros.launching.arguments import describe_scenario
 
 
 def generate_launch_description():

@@ -3,7 +3,7 @@
 A page asks for a table with these two lines. `live` is optional, and adds a column that says
 which settings may change while driving.
 
-    <!-- parameters: bicycle_mpc.control.settings.Settings live -->
+    <!-- parameters: bicycle_mpc.settings.Settings live -->
     <!-- end parameters -->
 """
 

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bicycle_mpc.ros.demo import run_nodes
+    from bicycle_mpc.ros.launching.demo import run_nodes
     from bicycle_mpc.simulation.scenario import Scenario
 
     if not find_spec("rclpy"):

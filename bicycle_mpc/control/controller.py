@@ -11,25 +11,25 @@ from typing import Any
 import numpy as np
 
 from bicycle_mpc.arrays import Array, finite_array
-from bicycle_mpc.control.actuators import Demand
 from bicycle_mpc.control.command import Command, Status
-from bicycle_mpc.control.forecast import Forecast
-from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Obstacle
 from bicycle_mpc.control.optimiser import Optimiser
 from bicycle_mpc.control.paper_pilot import PaperPilot
 from bicycle_mpc.control.pilot import Attempt, Pilot, Situation
-from bicycle_mpc.control.planning.limits import Limits
-from bicycle_mpc.control.route import MAX_COORDINATE, Route
-from bicycle_mpc.control.settings import Settings, limited_vehicle
-from bicycle_mpc.control.solvers.problem import Plan
 from bicycle_mpc.control.stopping import braking_acceleration, stopping_prediction
 from bicycle_mpc.control.tracking_pilot import TrackingPilot
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.estimation.forecast import Forecast
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.stability import instability_warning
 from bicycle_mpc.models.state import State, U, X, Y
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.mpc.solvers.problem import Plan
+from bicycle_mpc.settings import Settings, limited_vehicle
+from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.world.route import MAX_COORDINATE, Route
 
 _FIRST_PERIOD = 0.02  # s, assumed until two updates show the real one
 _LONGEST_PERIOD = 0.125  # s: a late update may not move the actuators further than this allows

@@ -7,11 +7,11 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Status
 from bicycle_mpc.control.pilot import Attempt
-from bicycle_mpc.control.settings import Settings
-from bicycle_mpc.control.solvers.ipopt import IpoptSolver
-from bicycle_mpc.control.solvers.problem import Plan, Problem, Solver
-from bicycle_mpc.control.solvers.rollout import Rollout
-from bicycle_mpc.control.solvers.sqp import SqpSolver
+from bicycle_mpc.mpc.solvers.ipopt import IpoptSolver
+from bicycle_mpc.mpc.solvers.problem import Plan, Problem, Solver
+from bicycle_mpc.mpc.solvers.rollout import Rollout
+from bicycle_mpc.mpc.solvers.sqp import SqpSolver
+from bicycle_mpc.settings import Settings
 
 _SAME_STEP = 1e-4  # above the rounding of Unix times
 _LONGEST_FALLBACK = 0.5  # s for which an old plan is followed without a new one

@@ -7,9 +7,11 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Status
-from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Obstacle
-from bicycle_mpc.control.paper_problem import (
+from bicycle_mpc.control.pilot import Attempt, Situation
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.mpc.paper_problem import (
     OBSTACLE_SLOTS,
     Shared,
     Slot,
@@ -17,15 +19,13 @@ from bicycle_mpc.control.paper_problem import (
     holds_moves,
     paper_problem,
 )
-from bicycle_mpc.control.pilot import Attempt, Situation
-from bicycle_mpc.control.planning.limits import Limits
-from bicycle_mpc.control.planning.navigator import Navigator
-from bicycle_mpc.control.route import Route
-from bicycle_mpc.control.settings import Settings
-from bicycle_mpc.control.solvers.problem import Instance, Plan
-from bicycle_mpc.control.symbols import vehicle_values
-from bicycle_mpc.models.state import Control, State
-from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.mpc.solvers.problem import Instance, Plan
+from bicycle_mpc.mpc.symbols import vehicle_values
+from bicycle_mpc.planning.navigator import Navigator
+from bicycle_mpc.settings import Settings
+from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.world.route import Route
 
 _EMPTY_SLOTS = [*Slot(x=1e3, y=0.0, radius=0.0, vx=0.0, vy=0.0)] * OBSTACLE_SLOTS
 _ALLOWED_INTRUSION = 0.05  # m: the plant is not the model, so a car may rest just inside

@@ -1,32 +1,18 @@
 """What the controller asks of a problem formulation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.actuators import Demand
 from bicycle_mpc.control.command import Status
-from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Obstacle
-from bicycle_mpc.control.route import Route
-from bicycle_mpc.control.settings import Settings
-from bicycle_mpc.control.solvers.problem import Instance, Plan, Problem
-from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.estimation.situation import Situation
+from bicycle_mpc.models.state import Control
 from bicycle_mpc.models.vehicle import Vehicle
-
-
-class Situation(NamedTuple):
-    """The car and its surroundings at the moment when the next command acts."""
-
-    time: float
-    state: State
-    obstacles: Sequence[Obstacle]
-    last: Demand
-    wheel: float  # rad, the lagged steering command
-    period: float  # s since the last command
-    steering_offset: float
-    acceleration_error: float
+from bicycle_mpc.mpc.solvers.problem import Instance, Plan, Problem
+from bicycle_mpc.settings import Settings
+from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.route import Route
 
 
 class Attempt(NamedTuple):

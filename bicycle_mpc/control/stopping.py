@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.planning.limits import Limits
+from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 
 _SLOWEST_PERIOD = 0.1  # s: no command may carry the car through zero within this

@@ -7,24 +7,24 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Status
-from bicycle_mpc.control.contact import has_hit, touches, within_control
-from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Discs
-from bicycle_mpc.control.obstacle_slots import fill_slots
 from bicycle_mpc.control.pilot import Attempt, Situation
-from bicycle_mpc.control.planning.leg import Leg
-from bicycle_mpc.control.planning.limits import Limits
-from bicycle_mpc.control.planning.navigator import Navigator
-from bicycle_mpc.control.planning.pacing import Motion, Pace
-from bicycle_mpc.control.planning.planner import Planner
-from bicycle_mpc.control.route import Route
-from bicycle_mpc.control.settings import Settings
-from bicycle_mpc.control.solvers.problem import Instance, Plan
-from bicycle_mpc.control.symbols import vehicle_values
-from bicycle_mpc.control.tracking_problem import Actuation, Rates, tracking_problem
-from bicycle_mpc.control.tracking_values import feed_forward, shared_values, stage_values
+from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import Control, State, U
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.mpc.obstacle_slots import fill_slots
+from bicycle_mpc.mpc.solvers.problem import Instance, Plan
+from bicycle_mpc.mpc.symbols import vehicle_values
+from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, tracking_problem
+from bicycle_mpc.mpc.tracking_values import feed_forward, shared_values, stage_values
+from bicycle_mpc.planning.navigator import Navigator
+from bicycle_mpc.planning.planner import Planner
+from bicycle_mpc.planning.segment import Leg
+from bicycle_mpc.planning.speed_profile import Motion, Pace
+from bicycle_mpc.settings import Settings
+from bicycle_mpc.world.contact import has_hit, touches, within_control
+from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.obstacle import Discs
+from bicycle_mpc.world.route import Route
 
 _POOR_MERIT = 50.0  # a stage
 _DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its radius

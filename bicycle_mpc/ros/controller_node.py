@@ -2,11 +2,11 @@
 
 import sys
 
-from bicycle_mpc.ros.process import run_node
+from bicycle_mpc.ros.nodes.process import run_node
 
 
 def main() -> int:
-    return run_node("bicycle_mpc.ros.controller.node:ControllerNode")
+    return run_node("bicycle_mpc.ros.nodes.controller.node:ControllerNode")
 
 
 if __name__ == "__main__":

@@ -2,11 +2,11 @@
 
 import sys
 
-from bicycle_mpc.ros.process import run_node
+from bicycle_mpc.ros.nodes.process import run_node
 
 
 def main() -> int:
-    return run_node("bicycle_mpc.ros.plant:PlantNode")
+    return run_node("bicycle_mpc.ros.nodes.plant:PlantNode")
 
 
 if __name__ == "__main__":

@@ -2,11 +2,11 @@
 
 import sys
 
-from bicycle_mpc.ros.process import run_node
+from bicycle_mpc.ros.nodes.process import run_node
 
 
 def main() -> int:
-    return run_node("bicycle_mpc.ros.scenario:ScenarioNode")
+    return run_node("bicycle_mpc.ros.nodes.scenario:ScenarioNode")
 
 
 if __name__ == "__main__":

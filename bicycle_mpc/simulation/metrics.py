@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.obstacle import Discs
-from bicycle_mpc.control.settings import footprint
 from bicycle_mpc.models.state import State, X, Y
+from bicycle_mpc.settings import footprint
 from bicycle_mpc.simulation.playthrough import MOVING_SPEED, STOPPED_SPEED, end_point
 from bicycle_mpc.simulation.route_gauge import RouteGauge
 from bicycle_mpc.simulation.run import Run
+from bicycle_mpc.world.obstacle import Discs
+from bicycle_mpc.world.obstacle import clearances as body_clearances
 
 
 def states(run: Run) -> State:
@@ -32,7 +33,9 @@ def lateral_errors(run: Run) -> Array | None:
 def clearances(run: Run) -> Array:
     """Each sample's gap from the footprint to the nearest obstacle in m; inf if there is none."""
     body = footprint(run.scenario.vehicle, run.scenario.settings)
-    gaps = (body.clearances(sample.state, Discs.of(sample.obstacles)) for sample in run.samples)
+    gaps = (
+        body_clearances(body, sample.state, Discs.of(sample.obstacles)) for sample in run.samples
+    )
     return np.array([gap.min(initial=math.inf) for gap in gaps])
 
 

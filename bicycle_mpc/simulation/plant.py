@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bicycle_mpc.arrays import Array, finite_array
-from bicycle_mpc.control.actuators import DelayLine, Demand, lag_factors, roll
 from bicycle_mpc.declarations import Declared, declare
 from bicycle_mpc.errors import InputError
+from bicycle_mpc.models.actuators import DelayLine, Demand, lag_factors, roll
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.models.stepping import MODELS
 from bicycle_mpc.models.vehicle import Vehicle

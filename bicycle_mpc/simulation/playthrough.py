@@ -8,12 +8,12 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Command
-from bicycle_mpc.control.obstacle import Discs, Obstacle
-from bicycle_mpc.control.settings import footprint
 from bicycle_mpc.models.state import State
+from bicycle_mpc.settings import footprint
 from bicycle_mpc.simulation.route_gauge import RouteGauge
 from bicycle_mpc.simulation.run import Outcome, Run, Sample
 from bicycle_mpc.simulation.scenario import Event, Scenario, ScriptedObstacle
+from bicycle_mpc.world.obstacle import Discs, Obstacle, clearances
 
 STOPPED_SPEED = 0.01  # m/s
 MOVING_SPEED = 0.2  # m/s
@@ -89,8 +89,8 @@ class Playthrough:
     def _judge(self, time: float, car: State) -> Outcome | None:
         scenario = self._scenario
         if self._obstacles:
-            clearances = self._body.clearances(car, Discs.of(self._obstacles))
-            if clearances.min() < scenario.success.min_clearance:
+            gaps = clearances(self._body, car, Discs.of(self._obstacles))
+            if gaps.min() < scenario.success.min_clearance:
                 return Outcome.CONTACT
         if self._task_is_done(time, car):
             return Outcome.SUCCEEDED

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bicycle_mpc.control.route import Route
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.world.route import Route
 
 _PIECES = 8  # a chord, where the points sample a curve
 

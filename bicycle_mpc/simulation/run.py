@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Command
-from bicycle_mpc.control.obstacle import Obstacle
 from bicycle_mpc.simulation.scenario import Scenario
+from bicycle_mpc.world.obstacle import Obstacle
 
 
 class Outcome(str, Enum):

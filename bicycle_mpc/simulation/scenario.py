@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.goal import Goal
-from bicycle_mpc.control.obstacle import Obstacle
-from bicycle_mpc.control.route import MAX_COORDINATE, Route
-from bicycle_mpc.control.settings import Settings, settings_from_mapping
 from bicycle_mpc.declarations import Declared, declare, from_mapping
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.files.shipped import locate
 from bicycle_mpc.files.yaml_file import read_yaml
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
+from bicycle_mpc.settings import Settings, settings_from_mapping
 from bicycle_mpc.simulation.plant import PlantSettings
+from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.world.route import MAX_COORDINATE, Route
 
 _LONGEST_RUN = 86_400.0  # s
 _LARGEST_FIRST = ("c_class", "f1tenth")

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import pytest
 
 from bicycle_mpc.models.state import State
-from bicycle_mpc.ros.node_group import NodeGroup
+from bicycle_mpc.ros.launching.node_group import NodeGroup
 
 if find_spec("rclpy"):
     import rclpy
@@ -22,7 +22,7 @@ if find_spec("rclpy"):
     from std_srvs.srv import SetBool
     from visualization_msgs.msg import Marker, MarkerArray
 
-    from bicycle_mpc.ros import conversions, diagnostics, markers, qos
+    from bicycle_mpc.ros.messages import conversions, diagnostics, markers, qos
 
 PATIENCE = 40.0  # s
 # Tests of the timeouts set their own. The others must survive a stall of a loaded machine.

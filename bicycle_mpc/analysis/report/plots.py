@@ -18,7 +18,7 @@ from bicycle_mpc.analysis.report.scene import (
     thinned,
 )
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.settings import limited_vehicle, obstacle_margin
+from bicycle_mpc.settings import limited_vehicle, obstacle_margin
 from bicycle_mpc.simulation.metrics import clearances, lateral_errors, states
 from bicycle_mpc.simulation.run import Run
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bicycle_mpc.control.obstacle import Footprint
-from bicycle_mpc.control.route import MAX_COORDINATE, Route
-from bicycle_mpc.control.settings import footprint
+from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.models.state import State, U, X, Y
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.settings import footprint
 from bicycle_mpc.simulation.playthrough import end_point
 from bicycle_mpc.simulation.run import Run, Sample
+from bicycle_mpc.world.route import MAX_COORDINATE, Route
 
 Places = np.ndarray
 

@@ -1,1 +1,0 @@
-"""Turns a route and obstacles into a collision-free reference for the tracking problem."""

@@ -1,0 +1,1 @@
+"""The two optimal control problems, and their solvers."""

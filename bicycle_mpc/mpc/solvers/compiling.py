@@ -1,0 +1,94 @@
+"""Compiles CasADi functions in the background, into a per-user cache keyed by content."""
+
+import atexit
+import contextlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+
+import casadi
+
+from bicycle_mpc.mpc.solvers import compile_job
+
+# No fused or reordered arithmetic: results match CasADi's interpreter bit for bit, so it does not
+# matter when a run switches over.
+_FLAGS = ("-O1", "-ffp-contract=off", "-fno-builtin", "-fPIC", "-shared")
+
+
+class Library:
+    """Shared code for some functions. `path` is None until it is ready, and if it never is."""
+
+    def __init__(self, functions: tuple[casadi.Function, ...]) -> None:
+        self.path: Path | None = None
+        generator = casadi.CodeGenerator("stage")
+        for function in functions:
+            generator.add(function)
+        source = generator.dump()
+        target = (sys.platform, platform.machine(), platform.libc_ver(), _FLAGS)
+        self._key = compile_job.checksum(f"{target}{source}".encode())
+        with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: there is no home folder
+            self.path = self._intact_entry(_user_cache())
+        compiler = _compiler()
+        if self.path is None and compiler:
+            threading.Thread(target=self._build, args=(source, compiler), daemon=True).start()
+
+    def _intact_entry(self, folder: Path) -> Path | None:
+        # Loading a damaged library can crash the process, so its name carries its checksum.
+        for entry in folder.glob(f"{self._key}-*.so"):
+            if entry.stem == f"{self._key}-{compile_job.checksum(entry.read_bytes())}":
+                return entry
+        return None
+
+    def _build(self, source: str, compiler: list[str]) -> None:
+        with contextlib.suppress(OSError):  # the interpreter carries on
+            work = _work_folder()
+            (work / "stage.c").write_text(source)
+            job = [compile_job.__file__, str(work / "stage.c"), str(work.parent / self._key)]
+            subprocess.run(
+                [sys.executable, "-I", "-S", *job, *compiler, *_FLAGS],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            self.path = self._intact_entry(work.parent)
+
+
+def _compiler() -> list[str]:
+    if os.name != "posix":
+        return []
+    with contextlib.suppress(ValueError):
+        chosen = shlex.split(os.environ.get("CC", ""))
+        for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
+            if shutil.which(command[0]):
+                return command
+    return []
+
+
+def _user_cache() -> Path:
+    return (
+        Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "bicycle_mpc"
+    )
+
+
+def _work_folder() -> Path:
+    """A new folder inside the cache, or inside a private one if the cache cannot be written."""
+    try:
+        _user_cache().mkdir(mode=0o700, parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(dir=_user_cache()))
+    except (OSError, RuntimeError):
+        return Path(tempfile.mkdtemp(dir=_private_cache()))
+
+
+@cache
+def _private_cache() -> str:
+    folder = tempfile.mkdtemp(prefix="bicycle_mpc-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

@@ -1,0 +1,185 @@
+"""The stage kernels strung along the horizon, so that one call from Python does a whole sweep.
+
+Arguments and results of the same name share their storage. Each has one column a stage.
+"""
+
+import math
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import casadi
+from casadi import MX
+
+from bicycle_mpc.mpc.solvers.problem import Problem
+from bicycle_mpc.mpc.solvers.stage_kernels import stage_kernels
+
+_RUNS = 5
+
+
+class Sweeps(NamedTuple):
+    evaluate: Any  # runs `inputs` through the nonlinear model
+    linearise: Any  # the same, and factors the step from there
+    rows: Any  # how the `chosen` margins depend on z
+    advance: Any  # takes the step for `z`, and runs it through the nonlinear model
+
+
+class Scores(NamedTuple):
+    """Not finite if anything along the way is not."""
+
+    merit: Any
+    least_merit: Any  # of the linear model, without constraints
+    worst_margin: Any  # of the linear model, slacks included; 0 if all hold
+
+
+def sweeps(problem: Problem) -> Sweeps:
+    return _sweeps(problem.stage, problem.horizon, problem.groups)
+
+
+@lru_cache(maxsize=16)
+def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sweeps:
+    kernels, kinds = stage_kernels(stage), max(groups) + 1
+    given = {
+        name: MX.sym(name, size, columns)
+        for name, size, columns in (
+            ("start", stage.size1_in("state"), 1),
+            ("inputs", stage.size1_in("input"), horizon),
+            ("stages", stage.size1_in("stage"), horizon),
+            ("shared", stage.size1_in("shared"), 1),
+            ("lower", stage.size1_in("input"), 1),
+            ("upper", stage.size1_in("input"), 1),
+            ("penalties", kinds, 1),
+            ("model", kernels.respond.size1_in(1), horizon),
+            ("gains", kernels.respond.size1_in(2), horizon),
+            ("chosen", kernels.rows.size1_in(3), horizon),
+            ("z", stage.size1_in("input"), horizon),
+            ("slacks", kinds, 1),
+            ("length", 1, 1),
+        )
+    }
+    (
+        start,
+        inputs,
+        stages,
+        shared,
+        lower,
+        upper,
+        penalties,
+        model,
+        gains,
+        chosen,
+        z,
+        slacks,
+        length,
+    ) = given.values()
+    tally, finished, breach = _tallies(groups, bounds=2 * lower.numel())
+
+    def clipped(moves: MX) -> MX:
+        return casadi.fmin(casadi.fmax(moves, lower), upper)
+
+    def merit_of(constraints: MX, costs: MX) -> MX:
+        return finished(_along(tally, None, [constraints, costs])[0][:, -1], penalties)
+
+    def worst_of(margins: MX, relief: MX) -> tuple[MX, MX]:
+        running, left = _along(breach, None, [margins], [relief])
+        return left, running[1, -1] - running[0, -1]
+
+    def outcome(moves: MX) -> tuple[dict[str, MX], MX]:
+        states, constraints, costs = _along(kernels.evaluate, start, [moves, stages], [shared])
+        plan = {"planned": moves, "states": states, "constraints": constraints}
+        return plan, merit_of(constraints, costs)
+
+    def function(name: str, results: dict[str, MX], scores: Scores | None) -> casadi.Function:
+        if scores:
+            results = {**results, "scores": casadi.vertcat(*scores)}
+        everything = casadi.veccat(*results.values())
+        used = {key: value for key, value in given.items() if casadi.depends_on(everything, value)}
+        return casadi.Function(name, [*used.values()], [*results.values()], [*used], [*results])
+
+    guess = clipped(inputs)
+    plan, merit = outcome(guess)
+    evaluate = function("evaluate", plan, Scores(merit, 0, 0))
+
+    _, constraints, costs, margins, new_model, cost = _along(
+        kernels.linearise, start, [guess, stages], [shared, lower, upper]
+    )
+    ahead, new_gains = _along(kernels.factor, None, [new_model, cost], backwards=True)
+    _, _, free = _along(kernels.respond, None, [new_model, new_gains, MX.zeros(z.shape)])
+    merit = merit_of(constraints, costs)
+    linearise = function(
+        "linearise",
+        {"model": new_model, "gains": new_gains, "margins": margins, "free_margins": free},
+        Scores(merit, ahead[-1, 0], worst_of(free, MX.zeros(kinds))[1]),
+    )
+
+    _, slopes = _along(kernels.rows, None, [model, gains, chosen], backwards=True)
+    rows = function("rows", {"slopes": slopes}, None)
+
+    _, change, reached = _along(kernels.respond, None, [model, gains, z])
+    plan, merit = outcome(clipped(guess + length * change))
+    left, worst = worst_of(reached, slacks)
+    advance = function("advance", {**plan, "margins_left": left}, Scores(merit, 0, worst))
+    return Sweeps(evaluate, linearise, rows, advance)
+
+
+def _along(
+    kernel: casadi.Function,
+    carried: MX | None,
+    by_stage: list[MX],
+    shared: list[MX] | None = None,
+    backwards: bool = False,
+) -> list[MX]:
+    """Each of the kernel's results at every stage. `carried` starts at zero if it is None."""
+    carried = MX.zeros(kernel.size1_in(0)) if carried is None else carried
+    strung = _strung(kernel, by_stage[0].size2(), len(by_stage), backwards)
+    return strung.call([carried, *by_stage, *(shared or [])])
+
+
+@lru_cache(maxsize=256)
+def _strung(kernel: casadi.Function, count: int, varying: int, backwards: bool) -> casadi.Function:
+    """The kernel `count` times. After the carry, `varying` arguments have a column a stage.
+
+    Runs of stages are functions of their own, so that the C code grows slowly with the horizon.
+    """
+    if count == 1:
+        return kernel
+    first, *given = arguments = [
+        MX.sym("argument", kernel.size1_in(index), count if 0 < index <= varying else 1)
+        for index in range(kernel.n_in())
+    ]
+    run = 1 if count <= _RUNS else math.ceil(count / _RUNS)
+    parts = zip(*(casadi.horzsplit(each, run) for each in given[:varying]), strict=True)
+    order, carried, results = slice(None, None, -1 if backwards else 1), first, []
+    for part in list(parts)[order]:
+        inner = _strung(kernel, part[0].size2(), varying, backwards)
+        results.append(inner.call([carried, *part, *given[varying:]]))
+        carried = results[-1][0][:, 0 if backwards else -1]
+    joined = [casadi.hcat(columns[order]) for columns in zip(*results, strict=True)]
+    return casadi.Function(f"{kernel.name()}_{count}", arguments, joined)
+
+
+def _tallies(groups: tuple[int, ...], bounds: int) -> tuple[casadi.Function, ...]:
+    """Kernels for the merit and the worst margin, and the merit from its finished tally."""
+    symbol, kinds = casadi.SX.sym, max(groups) + 1
+    tally, constraints, cost = symbol("tally", 1 + kinds), symbol("rows", len(groups)), symbol("c")
+    total, *slacks = tally.nonzeros()
+    for group, constraint in zip(groups, constraints.nonzeros(), strict=True):
+        slacks[group] = casadi.fmax(slacks[group], -constraint)
+    counted = casadi.vertcat(total + cost + _poison(constraints), *slacks)
+    penalties = symbol("penalties", kinds)
+    merit = total + casadi.dot(penalties, tally[1:] + tally[1:] ** 2)
+
+    worst, margins = symbol("worst", 2), symbol("margins", len(groups) + bounds)
+    relief = symbol("relief", kinds)
+    left = margins + casadi.vertcat(relief[list(groups)], casadi.SX.zeros(bounds))
+    breach = reduce(casadi.fmax, (-left).nonzeros(), worst[0])
+    running = casadi.vertcat(breach, worst[1] + _poison(margins))
+    return (
+        casadi.Function("tally", [tally, constraints, cost], [counted]),
+        casadi.Function("merit", [tally, penalties], [merit]),
+        casadi.Function("breach", [worst, margins, relief], [running, left]),
+    )
+
+
+def _poison(values: casadi.SX) -> casadi.SX:
+    """Next to nothing, unless a value is not finite: a maximum alone would skip NaN."""
+    return 1e-300 * casadi.sum1(values)

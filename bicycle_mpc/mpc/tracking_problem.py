@@ -1,0 +1,168 @@
+"""The default problem: track a planned path and speed with rate-limited, lagging actuators."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import casadi
+
+from bicycle_mpc.models.algebra import SYMBOLS, rotate
+from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.stepping import MODELS
+from bicycle_mpc.mpc.solvers.problem import Problem, stage_function
+from bicycle_mpc.mpc.symbols import named_symbols, symbolic_vehicle
+from bicycle_mpc.settings import Settings, free_moves
+
+OBSTACLE_SLOTS = 3  # a stage; each stage takes the obstacles nearest to it
+
+
+class Actuation(NamedTuple):
+    """The states that follow the car's own."""
+
+    acceleration: Any  # commanded
+    steering: Any  # commanded
+    wheel: Any  # the steering command after the lag
+
+
+class Rates(NamedTuple):
+    """The inputs, as shares of their limits."""
+
+    jerk: Any
+    steering: Any
+
+
+class Stage(NamedTuple):
+    """The reference at the end of a step. Speeds and sides are in the direction of travel."""
+
+    x: Any
+    y: Any
+    heading: Any
+    curvature: Any
+    yaw: Any
+    speed: Any
+    speed_limit: Any
+    to_stop: Any  # m from here to the line not to cross
+    room_left: Any  # m that the car may stray before its body leaves the corridor
+    room_right: Any
+    steering_rate_weight: Any
+    aim_weight: Any
+    free: Any  # 1 within the control horizon; 0 holds the commands
+
+
+class Slot(NamedTuple):
+    """An obstacle, kept beyond a line that is fixed to the body."""
+
+    x: Any
+    y: Any
+    normal_ahead: Any
+    normal_left: Any
+    reach: Any  # m from the centre of gravity to that line
+
+
+class Shared(NamedTuple):
+    """Weights multiply errors before they are squared."""
+
+    dt: Any
+    lead: Any  # s of a step's change that its mean command has made
+    lag_mean: Any
+    lag_end: Any
+    direction: Any
+    steering_offset: Any
+    acceleration_error: Any
+    max_jerk: Any
+    max_steering_rate: Any
+    max_acceleration: Any
+    max_braking: Any
+    max_steering: Any
+    length_scale: Any  # m
+    speed_scale: Any  # m/s
+    aim_distance: Any  # m
+    lateral_weight: Any
+    heading_weight: Any
+    speed_weight: Any
+    lag_weight: Any
+    jerk_weight: Any
+
+
+# How many constraints each group has, in order, and the penalty of its slack.
+_GROUPS = {
+    "obstacles": (OBSTACLE_SLOTS, 1e4),
+    "actuators": (4, 1e6),
+    "direction": (1, 1e6),
+    "speed limit": (1, 3e2),
+    "stop line": (1, 1e3),
+    "corridor": (2, 3e2),
+}
+
+
+def tracking_problem(settings: Settings) -> Problem:
+    """Stage values are `Stage`, then the `Slot`s. Shared ones are the vehicle's, then `Shared`."""
+    counts, penalties = zip(*_GROUPS.values(), strict=True)
+    return Problem(
+        stage=_stage(settings.model),
+        groups=tuple(group for group, count in enumerate(counts) for _ in range(count)),
+        penalties=penalties,
+        horizon=settings.horizon,
+        moves=free_moves(settings),
+        repeats_last_move=False,
+    )
+
+
+@cache
+def _stage(model: str) -> casadi.Function:
+    state, before, rates = named_symbols(State), named_symbols(Actuation), named_symbols(Rates)
+    stage, shared = named_symbols(Stage), named_symbols(Shared)
+    slots = [named_symbols(Slot) for _ in range(OBSTACLE_SLOTS)]
+    car, car_symbols = symbolic_vehicle()
+
+    jerk = stage.free * rates.jerk * shared.max_jerk
+    turning = stage.free * rates.steering * shared.max_steering_rate
+    steering = before.steering + shared.lead * turning
+    behind = before.wheel - steering
+    applied = Control(
+        before.acceleration + shared.lead * jerk + shared.acceleration_error,
+        steering + shared.lag_mean * behind + shared.steering_offset,
+    )
+    after = MODELS[model](car, state, applied, shared.dt, SYMBOLS)
+    end = before.steering + shared.dt * turning
+    wheel = steering + shared.lag_end * behind
+    actuation = Actuation(before.acceleration + shared.dt * jerk, end, wheel)
+
+    along, left = rotate(after.x - stage.x, after.y - stage.y, -stage.heading, SYMBOLS)
+    # A car that leads or lags the reference is compared with the path where the car is.
+    lateral = left - stage.curvature * along**2 / 2
+    heading = after.yaw - stage.yaw - stage.curvature * along
+    speed = shared.direction * after.u
+    residuals = [
+        shared.lateral_weight * lateral,
+        shared.heading_weight * heading,
+        stage.aim_weight * (lateral + shared.aim_distance * heading),
+        shared.speed_weight * (speed - stage.speed),
+        shared.lag_weight * along,
+        shared.jerk_weight * rates.jerk,
+        stage.steering_rate_weight * rates.steering,
+    ]
+
+    constraints = []
+    for slot in slots:
+        ahead, beside = rotate(slot.x - after.x, slot.y - after.y, -after.yaw, SYMBOLS)
+        gap = slot.normal_ahead * ahead + slot.normal_left * beside - slot.reach
+        constraints.append(gap / shared.length_scale)
+    onward = shared.direction * actuation.acceleration
+    constraints += [
+        1 - onward / shared.max_acceleration,
+        1 + onward / shared.max_braking,
+        1 - actuation.steering / shared.max_steering,
+        1 + actuation.steering / shared.max_steering,
+        speed / shared.speed_scale,
+        (stage.speed_limit - speed) / shared.speed_scale,
+        (stage.to_stop - along) / shared.length_scale,
+        (stage.room_left - lateral) / shared.length_scale,
+        (stage.room_right + lateral) / shared.length_scale,
+    ]
+    arguments = (
+        casadi.vertcat(*state, *before),
+        casadi.vertcat(*rates),
+        casadi.vertcat(*stage, *(value for slot in slots for value in slot)),
+        casadi.vertcat(*car_symbols, *shared),
+    )
+    return stage_function(arguments, [*after, *actuation], residuals, constraints)

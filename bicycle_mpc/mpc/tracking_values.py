@@ -1,0 +1,139 @@
+"""The numbers of the tracking problem: its reference, its weights and a first guess."""
+
+import math
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.estimation.situation import Situation
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.actuators import lag_factors
+from bicycle_mpc.models.state import State
+from bicycle_mpc.models.vehicle import GRAVITY
+from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, Shared, Stage
+from bicycle_mpc.planning.lateral_offset import Detour, trace
+from bicycle_mpc.planning.segment import Leg
+from bicycle_mpc.planning.speed_profile import Motion, Pace, timetable
+from bicycle_mpc.settings import Settings, free_moves
+
+# Errors that cost one unit a step at unit weights. Lengths scale with the car, speeds by Froude.
+_LATERAL_ERROR = 0.04  # car widths
+_HEADING_ERROR = 0.08  # rad
+_LAG_ERROR = 0.1  # car lengths
+_SPEED_ERROR = 0.5  # crawl speeds
+_JERK_SHARE = 0.25
+_STEERING_RATE_SHARE = 0.4
+_LATERAL_JERK = 8.0  # m/s³ for a car 4 m long
+_FINAL_AIM = 2.0  # stands in for the cost beyond the horizon
+_SPEED_NOISE = 0.1  # crawl speeds: this much over the limit is left to the cost to correct
+
+
+def stage_values(
+    state: State,
+    leg: Leg,
+    detour: Detour | None,
+    pace: Pace,
+    motion: Motion,
+    settings: Settings,
+    limits: Limits,
+) -> Stage:
+    car = limits.vehicle
+    distance, speeds = timetable(pace, motion, settings.dt, settings.horizon, limits)
+    stations = np.interp(distance, pace.distance, pace.stations)
+    path = trace(leg, detour, stations)
+
+    sideslip = path.sideslip
+    if settings.model != "kinematic":
+        # The rear tyres slip to carry their share of the bend, which turns the body inwards.
+        demand = speeds**2 * path.curvature
+        if settings.model == "refined" and math.isfinite(car.friction):
+            grip = car.friction * GRAVITY
+            demand = grip * np.arctanh(np.clip(demand / grip, -0.95, 0.95))
+        load = car.mass * car.front_length / car.wheelbase
+        sideslip = sideslip - demand * (load / car.rear_stiffness)
+    yaw = path.heading - sideslip - (math.pi if leg.direction < 0 else 0.0)
+    yaw += math.tau * round((state.yaw - yaw[0]) / math.tau)
+
+    half_width = car.width / 2 + car.length / 2 * np.abs(sideslip)
+    lateral_jerk = speeds**2 / car.wheelbase * car.max_steering_rate
+    rate_weight = np.hypot(
+        1 / _STEERING_RATE_SHARE, lateral_jerk / (_LATERAL_JERK * 4 / car.length)
+    )
+    aim_weight = np.zeros(len(speeds))
+    aim_weight[-1] = _FINAL_AIM * math.sqrt(settings.lateral_weight) / (_LATERAL_ERROR * car.width)
+    return Stage(
+        x=path.x - state.x,
+        y=path.y - state.y,
+        heading=path.heading,
+        curvature=path.curvature,
+        yaw=yaw,
+        speed=speeds * np.cos(sideslip),
+        speed_limit=np.maximum(np.minimum(path.speed_limit, car.max_speed), speeds)
+        + _SPEED_NOISE * limits.crawl_speed,
+        to_stop=np.clip(pace.stop - distance, 0.0, 10 * car.length) + limits.goal_tolerance / 4,
+        room_left=np.maximum(path.left - half_width, car.width / 10),
+        room_right=np.maximum(path.right - half_width, car.width / 10),
+        steering_rate_weight=math.sqrt(settings.steering_rate_weight) * rate_weight,
+        aim_weight=aim_weight,
+        free=np.arange(len(speeds)) < free_moves(settings),
+    )
+
+
+def shared_values(
+    situation: Situation, direction: float, settings: Settings, limits: Limits
+) -> Shared:
+    car = limits.vehicle
+    lag_mean, lag_end = lag_factors(settings.dt, car.steering_lag)
+    speed_weight = math.sqrt(settings.speed_weight)
+    return Shared(
+        dt=settings.dt,
+        lead=(settings.dt + min(situation.period, settings.dt)) / 2,
+        lag_mean=lag_mean,
+        lag_end=lag_end,
+        direction=direction,
+        steering_offset=situation.steering_offset,
+        acceleration_error=situation.acceleration_error,
+        max_jerk=limits.jerk,
+        max_steering_rate=car.max_steering_rate,
+        max_acceleration=car.max_acceleration,
+        max_braking=car.max_braking,
+        max_steering=car.max_steering,
+        length_scale=car.width,
+        speed_scale=4 * limits.crawl_speed,
+        # Measured from the rear axle, since only that point's error settles in reverse.
+        aim_distance=car.wheelbase - direction * car.rear_length,
+        lateral_weight=math.sqrt(settings.lateral_weight) / (_LATERAL_ERROR * car.width),
+        heading_weight=math.sqrt(settings.heading_weight) / _HEADING_ERROR,
+        speed_weight=speed_weight / (_SPEED_ERROR * limits.crawl_speed),
+        lag_weight=speed_weight / (_LAG_ERROR * car.length),
+        jerk_weight=math.sqrt(settings.jerk_weight) / _JERK_SHARE,
+    )
+
+
+def feed_forward(
+    stage: Stage, shared: Shared, state: State, now: Actuation, limits: Limits
+) -> Array:
+    """Inputs that roughly follow the reference, as a kinematic car would."""
+    car, dt, direction = limits.vehicle, shared.dt, shared.direction
+    speed, yaw, acceleration, steering = state.u, state.yaw, now.acceleration, now.steering
+    speeds, yaws = (np.append(values, values[-1]).tolist() for values in (stage.speed, stage.yaw))
+    rows = []
+    for next_speed, next_yaw in zip(speeds[1:], yaws[1:], strict=True):
+        # Each command aims at the reference two steps on.
+        wanted = direction * next_speed - speed
+        wanted = min(max(direction * wanted / (2 * dt), -car.max_braking), car.max_acceleration)
+        jerk = _share(direction * wanted - acceleration, dt * shared.max_jerk)
+        pace = direction * max(next_speed, limits.crawl_speed)
+        wanted = car.wheelbase * (next_yaw - yaw) / (2 * dt * pace)
+        wanted = car.max_steering * _share(wanted, car.max_steering)
+        turning = _share(wanted - steering, dt * shared.max_steering_rate)
+        acceleration += jerk * dt * shared.max_jerk
+        steering += turning * dt * shared.max_steering_rate
+        yaw += dt * speed * steering / car.wheelbase
+        speed += dt * acceleration
+        rows.append(Rates(jerk, turning))
+    return np.array(rows)
+
+
+def _share(value: float, limit: float) -> float:
+    return min(max(value / limit, -1.0), 1.0)

@@ -1,0 +1,214 @@
+"""The smoothest detour that passes each obstacle on its chosen side: a small quadratic program.
+
+The unknowns are the detour's bend at evenly spaced knots, and slacks on the margins.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.daqp import UNBOUNDED
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.planning.dense_qp import DenseQp
+from bicycle_mpc.planning.lateral_offset import Detour
+from bicycle_mpc.planning.passing import Blocks
+from bicycle_mpc.planning.segment import Leg, Samples
+
+KNOTS = 22
+_STRETCHES = 4  # each has its own slack, so one narrow gap does not shrink every margin
+_SLACKS = _STRETCHES + 1  # the last is the corridor's
+_SIZE = KNOTS + _SLACKS
+_SWERVE_TIME = 0.7  # s: sets how gently the path leaves and regains the route
+_LOCK_SHARE = 0.9
+_STEEPEST = 1.0  # m sideways per m
+_MARGIN_PENALTY, _CORRIDOR_PENALTY, _END_WEIGHT = 3e3, 1e6, 3e3
+
+
+class _Basis(NamedTuple):
+    """Each quantity at every station, per unit of each unknown."""
+
+    offset: Array
+    slope: Array
+    bend: Array
+    yaw: Array
+    lag: Array  # turns the path's angle at all stations into the body's
+    yaw_memory: Array  # the share of the first yaw left at each station
+
+
+class Swerve:
+    """The program for one set of stations, to be solved for any choice of sides.
+
+    The detour starts as `present` does.
+    """
+
+    def __init__(
+        self, qp: DenseQp, leg: Leg, line: Samples, present: Detour, speed: float, limits: Limits
+    ) -> None:
+        stations, car = present.stations, limits.vehicle
+        self._qp, self._line, self._present, self._limits = qp, line, present, limits
+        self._direction = leg.direction
+        spacing = round(float(stations[1] - stations[0]), 6)
+        self._basis = basis = _basis(len(stations), spacing, car.rear_length, leg.direction)
+        along, stride = stations - stations[0], (len(stations) - 1) // (KNOTS - 1)
+        # What the detour does if it never bends.
+        self._offset = present.offset[0] + present.slope[0] * along
+        self._slope = np.full(len(along), present.slope[0])
+        self._yaw = basis.lag @ self._slope + basis.yaw_memory * present.yaw[0]
+
+        # The path may assume that the car brakes for it.
+        slowest = np.sqrt(np.maximum(speed**2 - 2 * limits.braking * along[::stride], 0.0))
+        slowest = np.maximum(slowest, limits.crawl_speed)
+        sharpest = np.minimum(_LOCK_SHARE * limits.curvature, limits.grip / slowest**2)
+        own = line.curvature[::stride]
+        self._lower = np.r_[np.minimum(-sharpest - own, 0.0), np.zeros(_SLACKS)]
+        self._upper = np.r_[np.maximum(sharpest - own, 0.0), np.full(_SLACKS, UNBOUNDED)]
+        quickest = car.max_steering_rate / car.wheelbase / slowest * stride * spacing
+        first = np.clip(
+            present.bend[0] + quickest[0] * np.array([-0.2, 0.2]), self._lower[0], self._upper[0]
+        )
+        self._lower[0], self._upper[0] = first[0] - 1e-6, first[1] + 1e-6
+        change = np.diff(np.eye(KNOTS, _SIZE), axis=0)
+
+        pace = min(max(speed, float(line.speed[0]) / 2), float(line.speed.max()))
+        reach = max(_SWERVE_TIME * pace, 0.7 * car.length)
+        self._at_end = stations >= leg.end - spacing
+        offset_weight = np.where(self._at_end, np.sqrt(_END_WEIGHT), 1.0)
+        slope_weight = reach * offset_weight
+        cost = np.vstack(
+            [
+                offset_weight[:, None] * basis.offset,
+                slope_weight[:, None] * basis.slope,
+                reach**2 * basis.bend,
+                0.5 * reach**3 / (spacing * np.sqrt(stride)) * change,
+            ]
+        )
+        # Offsets count in car widths, so that the penalties suit any size of car.
+        residuals = np.r_[offset_weight * self._offset, slope_weight * self._slope] / car.width
+        cost /= car.width
+        self._hessian, self._gradient = cost.T @ cost, residuals @ cost[: len(residuals)]
+        penalties = np.r_[np.full(_STRETCHES, _MARGIN_PENALTY), _CORRIDOR_PENALTY]
+        self._hessian[KNOTS:, KNOTS:] = np.eye(_SLACKS)
+        self._gradient[KNOTS:] = np.sqrt(penalties) / 20
+        self._slack_size = car.width / np.sqrt(penalties)  # m per unit
+        self._rows = [change, -change]
+        self._margins = [quickest[:-1], quickest[:-1]]
+        self._spacing = spacing
+
+    def room(self) -> tuple[Array, Array]:
+        """The offsets at each station that the corridor, the steering and the leg's end allow."""
+        right, left = self._corridor()
+        # Turning moves the nose aside well before the centre of gravity.
+        nose = self._limits.body.half_length * (self._direction > 0)
+        offset = (self._basis.offset + nose * self._basis.yaw)[:, :KNOTS]
+        floor = np.maximum(right, self._offset + offset @ self._lower[:KNOTS])
+        ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
+        if self._at_end.any():
+            to_end = self._spacing * np.cumsum(~self._at_end[::-1])[::-1]
+            home = _STEEPEST * np.maximum(to_end - self._limits.vehicle.length / 2, 0.0) / 2
+            floor, ceiling = np.maximum(floor, -home), np.minimum(ceiling, home)
+        return np.minimum(floor, self._present.offset), np.maximum(ceiling, self._present.offset)
+
+    def merge(self) -> Detour | None:
+        """Back to the leg, heeding neither obstacles nor corridor."""
+        return self._solve([], [])
+
+    def around(self, blocks: Blocks, sides: Array) -> Detour | None:
+        basis, line, body = self._basis, self._line, self._limits.body
+        station, side, lever, edge = _binding(blocks, sides, body.half_length)
+        rows = side[:, None] * (basis.offset[station] + lever[:, None] * basis.yaw[station])
+        stretch = station * _STRETCHES // len(line.x)
+        rows[np.arange(len(rows)), KNOTS + stretch] = self._slack_size[stretch]
+        met = self._offset[station] + lever * (self._yaw - line.sideslip)[station]
+        all_rows = [rows, basis.slope[::3], -basis.slope[::3]]
+        steepest = max(_STEEPEST, 1.3 * abs(self._slope[0]))
+        margins = [
+            side * met - edge,
+            steepest + self._slope[::3],
+            steepest - self._slope[::3],
+        ]
+
+        right, left = self._corridor()
+        for end in (body.half_length, -body.half_length):
+            arm = self._direction * body.offset + end
+            on_leg = -arm * line.sideslip - line.curvature * arm**2 / 2
+            now = on_leg + self._present.offset + arm * self._present.yaw
+            unbent = on_leg + self._offset + arm * self._yaw
+            for sign, edge in ((1, left), (-1, right)):
+                # Where the leg or the present path already sticks out, this one may as well.
+                allowed = np.maximum(sign * edge, np.maximum(sign * on_leg, sign * now))
+                rows = -sign * (basis.offset + arm * basis.yaw)
+                rows[:, -1] = self._slack_size[-1]
+                all_rows.append(rows)
+                margins.append(allowed - sign * unbent)
+        return self._solve(all_rows, margins)
+
+    def _corridor(self) -> tuple[Array, Array]:
+        line, inset = self._line, self._limits.body.half_width + self._limits.min_clearance
+        # Offsets lose their meaning near the centre of a bend.
+        inside = 0.6 / np.maximum(np.abs(line.curvature), 1e-9)
+        left = np.minimum(line.left - inset, np.where(line.curvature > 0, inside, np.inf))
+        right = np.minimum(line.right - inset, np.where(line.curvature < 0, inside, np.inf))
+        return -np.maximum(right, 0.0), np.maximum(left, 0.0)
+
+    def _solve(self, rows: list[Array], margins: list[Array]) -> Detour | None:
+        answer = self._qp.solve(
+            self._hessian,
+            self._gradient,
+            (self._lower, self._upper),
+            np.vstack(self._rows + rows),
+            np.concatenate(self._margins + margins),
+        )
+        if answer is None:
+            return None
+        basis = self._basis
+        slope = self._slope + basis.slope @ answer
+        offset = self._offset + basis.offset @ answer
+        angle = np.arctan2(slope, np.maximum(1 - self._line.curvature * offset, 0.2))
+        yaw = basis.lag @ angle + basis.yaw_memory * self._present.yaw[0]
+        return Detour(self._present.stations, offset, slope, basis.bend @ answer, yaw)
+
+
+def _binding(blocks: Blocks, sides: Array, half_length: float) -> tuple[Array, Array, Array, Array]:
+    """The station, side, lever and edge of what juts out most by the nose, middle and tail."""
+    obstacle, station = np.nonzero(blocks.within_margin & (sides != 0)[:, None])
+    side, lever = sides[obstacle], blocks.lever[obstacle, station]
+    centre = np.where(
+        side > 0, blocks.leftmost[obstacle, station], blocks.rightmost[obstacle, station]
+    )
+    edge = side * centre + blocks.preferred[obstacle, station]
+    part = np.round(np.clip(lever / half_length, -1, 1))
+    order = np.argsort(-edge, kind="stable")
+    _, first = np.unique((6 * station + 3 * (side > 0) + part)[order], return_index=True)
+    kept = order[first]
+    return station[kept], side[kept], lever[kept], edge[kept]
+
+
+def swerve_qp() -> DenseQp:
+    return DenseQp(_SIZE)
+
+
+@lru_cache(maxsize=32)
+def _basis(count: int, spacing: float, trail: float, direction: float) -> _Basis:
+    index = np.arange(count)
+    bend = np.zeros((count, _SIZE))
+    knots = np.linspace(0, count - 1, KNOTS)
+    bend[:, :KNOTS] = np.maximum(1 - np.abs(index[:, None] - knots) / knots[1], 0.0)
+    slope = cumulative_trapezoid(bend, dx=spacing, axis=0, initial=0)
+    offset = cumulative_trapezoid(slope, dx=spacing, axis=0, initial=0)
+
+    # The body follows the path's angle with a lag of `trail`, exactly so if that angle is linear
+    # between stations. In reverse the lag runs from the far end.
+    kept = np.exp(-spacing / trail)
+    mean = (1 - kept) * trail / spacing
+    lag = np.zeros((count, count))
+    for row in range(1, count):
+        lag[row] = kept * lag[row - 1]
+        lag[row, row - 1 : row + 1] += (mean - kept, 1 - mean)
+    memory = kept**index
+    if direction < 0:
+        lag[:, 0] += memory
+        lag, memory = lag[::-1, ::-1].copy(), np.zeros(count)
+    return _Basis(offset, slope, bend, lag @ slope, lag, memory)

@@ -1,0 +1,1 @@
+"""Starting nodes: from launch files, and for the demo."""

@@ -1,0 +1,1 @@
+"""Each message format, in both directions."""

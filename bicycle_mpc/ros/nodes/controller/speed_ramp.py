@@ -1,0 +1,46 @@
+"""Turns planned accelerations into a speed, for vehicles that follow only speed."""
+
+import math
+
+from bicycle_mpc.models.actuators import Demand
+from bicycle_mpc.models.vehicle import Vehicle
+
+_SLOWEST_LOOP = 0.3  # s: the ramp may run ahead of the car as far as such a speed loop needs
+_STANDING_SPEED = 0.02  # m/s
+
+
+class SpeedRamp:
+    """Integrates the plan's acceleration.
+
+    Adding a step to the measured speed instead would scale the acceleration by the gain of the
+    vehicle's speed loop, and run away where that loop and the odometry disagree by a few percent.
+    """
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+
+    def advance(
+        self, demand: Demand, moving: float, period: float, lead: float, vehicle: Vehicle
+    ) -> float:
+        """The speed to send, when the car will be `moving` as the command acts.
+
+        A speed loop with the time constant `lead` then gives just the planned acceleration.
+        """
+        slack = max(vehicle.max_acceleration, vehicle.max_braking) * max(lead, _SLOWEST_LOOP)
+        if demand.speed:
+            direction = math.copysign(1.0, demand.speed)
+            onward = direction * demand.acceleration
+            speed = min(max(direction * self._speed, 0.0), abs(moving) + slack / 2)
+            if speed < abs(moving) - slack:  # wait for the car, but never chase a wild reading
+                onward = max(onward, 0.0)
+            if moving * direction < -_STANDING_SPEED:  # still rolling the other way
+                speed = 0.0
+        else:  # a stop only ever slows down, whatever the odometry says
+            direction = math.copysign(1.0, self._speed)
+            onward = -abs(demand.acceleration)
+            speed = min(direction * self._speed, direction * moving)
+            if speed < _STANDING_SPEED:
+                speed = 0.0
+        speed = min(max(speed + onward * period, 0.0), vehicle.max_speed)
+        self._speed = direction * speed
+        return direction * min(max(speed + onward * lead, 0.0), vehicle.max_speed) + 0.0

@@ -1,0 +1,96 @@
+"""A route as the user gives it."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array, finite_array
+from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.world.route_file import MAX_POINTS, is_loop, read_route
+
+DEFAULT_SPEED = 1.0  # m/s, for a file with no speeds: a walking pace, safe on any car
+MAX_COORDINATE = 1e9  # m: far beyond UTM, and doubles still resolve a micrometre
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Route:
+    """A line for the centre of gravity to follow, with a speed limit and a corridor.
+
+    `speed` is an upper limit in m/s, one value or one per point; negative means reverse.
+    `half_width` is the distance in m from the line to the corridor's edge, which the whole body
+    stays inside: one value, one per point, or a (left, right) pair per point. None gives a lane
+    of about twice the car's width.
+    """
+
+    points: Array
+    speed: float | Array
+    half_width: float | Array | None
+    closed: bool
+
+    def __init__(
+        self, points: Any, speed: Any, half_width: Any = None, closed: bool = False
+    ) -> None:
+        points = finite_array("points", points, ("x", "y"))
+        if points.ndim != 2 or not 2 <= len(points) <= MAX_POINTS:
+            raise InputError(
+                f"points must be 2 to {MAX_POINTS} rows of [x, y], but has shape {points.shape}"
+            )
+        if np.abs(points).max() > MAX_COORDINATE:
+            raise InputError(f"points must lie within {MAX_COORDINATE:g} m of the origin")
+        if np.ptp(points, axis=0).max() < 1e-6:
+            raise InputError("points are all the same place, so there is no line to follow")
+        count = len(points)
+        speed = _per_point("speed", speed, [(count,)])
+        if half_width is not None:
+            half_width = _per_point("half_width", half_width, [(count,), (count, 2)])
+            if np.min(half_width) < 0:
+                raise InputError(f"half_width must not be negative, but is {np.min(half_width):g}")
+        points.flags.writeable = False
+        vars(self).update(points=points, speed=speed, half_width=half_width, closed=bool(closed))
+
+    @classmethod
+    def load(
+        cls,
+        file: str | os.PathLike[str],
+        speed: Any = None,
+        closed: bool | None = None,
+        half_width: Any = None,
+    ) -> "Route":
+        """Read a table of x and y, with speeds and widths if it has them (see docs/files.md).
+
+        `speed` and `half_width` replace the file's. With no speed in either, the limit is 1 m/s.
+        With `closed=None`, the route is a loop if it ends on its start or one point short of it.
+        """
+        path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path's version raises on "~typo")
+        found = read_route(path)
+        if speed is None:
+            speed = DEFAULT_SPEED if found.speed is None else found.speed
+        if half_width is None:
+            half_width = found.half_width
+        with located(path):
+            route = cls(found.points, speed, half_width)
+        if closed is None:
+            one_way = not np.min(route.speed) < 0 < np.max(route.speed)
+            closed = one_way and is_loop(route.points)
+        return cls(route.points, route.speed, route.half_width, closed)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Route) and all(
+            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
+        )
+
+
+def _per_point(name: str, values: Any, shapes: list[tuple[int, ...]]) -> float | Array:
+    array = finite_array(name, values)
+    if array.ndim == 0:
+        return float(array)
+    if array.shape not in shapes:
+        raise InputError(
+            f"{name} must be one value or one per point ({shapes[0][0]}), "
+            f"but has shape {array.shape}"
+        )
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,69 @@
+import math
+
+import numpy as np
+import pytest
+
+from bicycle_mpc import Settings
+from bicycle_mpc.control.optimiser import Optimiser
+from bicycle_mpc.mpc.solvers.ipopt import IpoptSolver
+from bicycle_mpc.mpc.solvers.rollout import Rollout
+from bicycle_mpc.mpc.solvers.sqp import SqpSolver
+
+PAPER = {"problem": "paper", "model": "paper"}
+
+
+def solve(solver, problem, attempt, iterations=30, deadline=math.inf):
+    solver = solver(problem, Rollout(problem, compile=False))
+    return solver.solve(attempt.instance, attempt.fresh_guess(), iterations, deadline)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"horizon": 53}, {"control_horizon": 5}, PAPER, PAPER | {"control_horizon": 3}],
+    ids=str,
+)
+def test_the_real_time_solver_finds_ipopts_optimum(pose, keys):
+    problem, attempt = pose(Settings(**keys))
+    ours, reference = (solve(solver, problem, attempt) for solver in (SqpSolver, IpoptSolver))
+    assert ours.merit == pytest.approx(reference.merit, rel=0.01)
+    assert attempt.is_safe(ours)
+
+
+@pytest.mark.parametrize("keys", [{"horizon": 200}, PAPER | {"horizon": 200}], ids=str)
+def test_a_long_horizon_drives(drive, keys):
+    obstacles = [{"x": 20, "y": 0.6, "radius": 1}]
+    route = {"points": [[0, 0], [300, 0]], "speed": 6.0, "half_width": 5.0}
+    controller = keys | {"obstacle_margin": 0.4}
+    run = drive(route=route, obstacles=obstacles, controller=controller, time_limit=7.0)
+    assert set(run.status[3:]) == {"driving"}  # a cold start may take a few updates
+    assert run.x[-1] > 27
+
+
+def test_a_deadline_in_the_past_still_gives_a_plan(pose):
+    problem, attempt = pose(Settings(**PAPER))
+    hurried = solve(SqpSolver, problem, attempt, deadline=0.0)
+    assert solve(SqpSolver, problem, attempt).merit < hurried.merit < math.inf
+
+
+@pytest.mark.parametrize("solver", [SqpSolver, IpoptSolver])
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_value_that_is_not_finite_fails_the_solve(pose, solver, value):
+    problem, attempt = pose(Settings())
+    attempt.instance.stages[7, -1] = value
+    assert solve(solver, problem, attempt) is None
+
+
+def test_an_unsafe_plan_gives_way_to_the_last_one_and_then_to_braking(pose):
+    settings = Settings(compile=False)
+    problem, attempt = pose(settings)
+    optimiser = Optimiser(problem, settings)
+    first, status = optimiser.plan(0.0, attempt, 4, math.inf)
+    assert status == "driving"
+
+    def only_the_first(plan):
+        return np.array_equal(plan.inputs[:-2], first.inputs[1:-1])
+
+    strict = attempt._replace(is_safe=only_the_first)
+    assert optimiser.plan(0.1, strict, 4, math.inf)[1] == "fallback"
+    assert optimiser.plan(0.2, strict, 4, math.inf) == (None, "failed")
+    assert optimiser.plan(0.3, attempt, 4, math.inf)[1] == "driving"
