@@ -28,3 +28,4 @@ class Command:
     status: Status
     prediction: Array  # horizon + 1 states, `dt` apart, from the moment this command acts
     solve_time: float  # s, the whole update
+    reason: str = ""  # why the car is not making progress; empty when it is

@@ -18,7 +18,7 @@ _WIDTH_PER_WHEELBASE = 0.7
 
 @dataclass(frozen=True)
 class Vehicle(Declared):
-    """A front-steered car. Its body is a rectangle centred between the axles."""
+    """A front-steered car. Its body is a rectangle."""
 
     mass: float = declare("Mass", unit="kg", positive=True)
     yaw_inertia: float = declare("Inertia about the vertical axis", unit="kg·m²", positive=True)
@@ -56,6 +56,12 @@ class Vehicle(Declared):
     steering_offset: float = declare(
         "Wheel angle when the command is zero", 0.0, unit="rad", minimum=-0.2, maximum=0.2
     )
+    drive_lag: float = declare(
+        "Time constant of the drive and brakes", 0.0, unit="s", minimum=0, maximum=5
+    )
+    rear_overhang: float | None = declare(
+        "Rear axle to the tail; unset centres the body between the axles", None, unit="m", minimum=0
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,6 +72,11 @@ class Vehicle(Declared):
             object.__setattr__(self, name, abs(getattr(self, name)))
         object.__setattr__(self, "length", self.length or _LENGTH_PER_WHEELBASE * self.wheelbase)
         object.__setattr__(self, "width", self.width or _WIDTH_PER_WHEELBASE * self.wheelbase)
+        if self.rear_overhang is not None and self.rear_overhang >= self.length:
+            raise InputError(
+                f"rear_overhang: must be less than the length, {self.length:g} m, "
+                f"not {self.rear_overhang:g}"
+            )
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Vehicle":
@@ -82,4 +93,6 @@ class Vehicle(Declared):
     @property
     def body_offset(self) -> float:
         """How far the body's centre lies ahead of the centre of gravity, in m."""
-        return (self.front_length - self.rear_length) / 2
+        if self.rear_overhang is None:
+            return (self.front_length - self.rear_length) / 2
+        return self.length / 2 - self.rear_overhang - self.rear_length

@@ -11,3 +11,6 @@ class Goal(Declared):
     x: float = declare("Position", unit="m", minimum=-MAX_COORDINATE, maximum=MAX_COORDINATE)
     y: float = declare("Position", unit="m", minimum=-MAX_COORDINATE, maximum=MAX_COORDINATE)
     speed: float = declare("Speed limit on the way", unit="m/s", positive=True)
+    heading: float | None = declare(
+        "Heading to end at; unset leaves it free", None, unit="rad", minimum=-1e3, maximum=1e3
+    )

@@ -13,25 +13,36 @@ from bicycle_mpc.world.route_file import MAX_POINTS, is_loop, read_route
 
 DEFAULT_SPEED = 1.0  # m/s, for a file with no speeds: a walking pace, safe on any car
 MAX_COORDINATE = 1e9  # m: far beyond UTM, and doubles still resolve a micrometre
+REFERENCE_POINTS = ("centre_of_gravity", "rear_axle")
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Route:
-    """A line for the centre of gravity to follow, with a speed limit and a corridor.
+    """A line to follow, with a speed limit and a corridor.
 
     `speed` is an upper limit in m/s, one value or one per point; negative means reverse.
     `half_width` is the distance in m from the line to the corridor's edge, which the whole body
     stays inside: one value, one per point, or a (left, right) pair per point. None gives a lane
     of about twice the car's width.
+    `headings` is the body's yaw at each point, in reverse too. `reference_point` is the point of
+    the car that the line is for: `centre_of_gravity` or `rear_axle`.
     """
 
     points: Array
     speed: float | Array
     half_width: float | Array | None
     closed: bool
+    headings: Array | None
+    reference_point: str
 
     def __init__(
-        self, points: Any, speed: Any, half_width: Any = None, closed: bool = False
+        self,
+        points: Any,
+        speed: Any,
+        half_width: Any = None,
+        closed: bool = False,
+        headings: Any = None,
+        reference_point: str = "centre_of_gravity",
     ) -> None:
         points = finite_array("points", points, ("x", "y"))
         if points.ndim != 2 or not 2 <= len(points) <= MAX_POINTS:
@@ -48,8 +59,15 @@ class Route:
             half_width = _per_point("half_width", half_width, [(count,), (count, 2)])
             if np.min(half_width) < 0:
                 raise InputError(f"half_width must not be negative, but is {np.min(half_width):g}")
+        if headings is not None:
+            headings = np.broadcast_to(_per_point("headings", headings, [(count,)]), count)
+        if not isinstance(reference_point, str) or reference_point not in REFERENCE_POINTS:
+            raise InputError(
+                f"reference_point must be {' or '.join(REFERENCE_POINTS)}, not {reference_point!r}"
+            )
         points.flags.writeable = False
         vars(self).update(points=points, speed=speed, half_width=half_width, closed=bool(closed))
+        vars(self).update(headings=headings, reference_point=reference_point)
 
     @classmethod
     def load(
