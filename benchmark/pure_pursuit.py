@@ -26,7 +26,7 @@ class PurePursuit:
         self._navigator.track(now)
         look_ahead = max(self._look_ahead_time * now.u, car.wheelbase)
         ahead = np.array([look_ahead - car.rear_length, now.u / _SPEED_GAIN])
-        target = self._navigator.leg.sample(self._navigator.station + ahead)
+        target = self._navigator.segment.sample(self._navigator.station + ahead)
         aim = complex(target.x[0] - now.x, target.y[0] - now.y) * np.exp(-1j * now.yaw)
         aim += car.rear_length  # from the rear axle
         steering = math.atan(2 * car.wheelbase * aim.imag / abs(aim) ** 2)

@@ -15,7 +15,7 @@ from bicycle_mpc.simulation.scenario import Scenario
 def closed_loop_cost(scenario: Scenario, solver: str) -> float:
     settings = dataclasses.replace(scenario.settings, solver=solver)
     controller = scenario_controller(dataclasses.replace(scenario, settings=settings))
-    solve, stage, costs = controller._optimiser.plan, controller._pilot.problem.stage, []
+    solve, stage, costs = controller._optimiser.plan, controller._formulation.problem.stage, []
 
     def solve_and_count(time, attempt, *budgets):
         plan, status = solve(time, attempt, *budgets)

@@ -12,19 +12,21 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array, finite_array
 from bicycle_mpc.control.command import Command, Status
-from bicycle_mpc.control.optimiser import Optimiser
-from bicycle_mpc.control.paper_pilot import PaperPilot
-from bicycle_mpc.control.pilot import Attempt, Pilot, Situation
+from bicycle_mpc.control.follower import Follower
+from bicycle_mpc.control.modes import Mode
+from bicycle_mpc.control.paper_follower import PaperFollower
 from bicycle_mpc.control.stopping import braking_acceleration, stopping_prediction
-from bicycle_mpc.control.tracking_pilot import TrackingPilot
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.estimation.forecast import Forecast
+from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.stability import instability_warning
 from bicycle_mpc.models.state import State, U, X, Y
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.mpc.formulation import Formulation
+from bicycle_mpc.mpc.optimiser import Optimiser, Solved
 from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.settings import Settings, limited_vehicle
 from bicycle_mpc.world.goal import Goal
@@ -46,9 +48,10 @@ class Controller:
         self._unlimited_vehicle = vehicle
         self._settings = settings = settings or Settings()
         self._limits = Limits(limited_vehicle(vehicle, settings), settings)
-        pilot = PaperPilot if settings.problem == "paper" else TrackingPilot
-        self._pilot: Pilot = pilot(self.vehicle, settings)
-        self._optimiser = Optimiser(self._pilot.problem, settings)
+        follower = PaperFollower if settings.problem == "paper" else Follower
+        self._follower: Follower | PaperFollower = follower(self._limits, settings)
+        self._formulation: Formulation = self._follower.formulation
+        self._optimiser = Optimiser(self._formulation.problem, settings)
         self._forecast = Forecast(self.vehicle, settings)
         self._times = settings.dt * np.arange(settings.horizon + 1)
         self._origin = np.zeros(len(State._fields))
@@ -68,8 +71,8 @@ class Controller:
 
     @property
     def deviation(self) -> float:
-        """How far off its route the car was at the last update, in m, planned swerves aside."""
-        return 0.0 if self._task is None else self._pilot.deviation
+        """How far off its route the car was at the last update, in m, planned offsets aside."""
+        return 0.0 if self._task is None else self._follower.deviation
 
     @property
     def compiled(self) -> bool:
@@ -109,7 +112,7 @@ class Controller:
                 raise InputError(f"{name}: cannot change on a running controller")
         vehicle = limited_vehicle(self._unlimited_vehicle, settings)
         self._settings, self._limits = settings, Limits(vehicle, settings)
-        self._pilot.configure(vehicle, settings)
+        self._follower.configure(self._limits, settings)
         self._forecast.configure(vehicle, settings)
 
     def reset(self, steering: float = 0.0, acceleration: float = 0.0) -> None:
@@ -118,7 +121,7 @@ class Controller:
         acceleration = float(finite_array("acceleration", acceleration))
         self._forecast.reset(self._within_limits(acceleration, steering, 0.0))
         self._optimiser.forget()
-        self._pilot.relocalise()
+        self._follower.relocalise()
         self._time = self._last_plan = None
 
     def update(
@@ -130,17 +133,19 @@ class Controller:
         situation = self._situation(
             time, state, age, _ahead(obstacles, self.vehicle.delay), trusted=True
         )
-        attempt = Status.IDLE if self._task is None else self._pilot.formulate(situation)
-        if not isinstance(attempt, Attempt):
+        attempt = None if self._task is None else self._follower.decide(situation)
+        mode = Mode.IDLE if self._task is None else self._follower.mode
+        if attempt is None:
             self._optimiser.forget()
-            return self._stop(situation, attempt, started)
+            return self._stop(situation, mode.status, mode.reason, started)
         settings = self._settings
-        plan, status = self._optimiser.plan(
+        plan, solved = self._optimiser.plan(
             time, attempt, settings.max_iterations, started + settings.time_budget
         )
         if plan is None:
-            return self._stop(situation, status, started)
-
+            return self._stop(situation, Status.FAILED, "the solver found no safe plan", started)
+        status = mode.status if solved is Solved.NEW else Status.FALLBACK
+        self._follower.review(plan, situation)
         self._last_plan = time, plan
         prediction = np.empty((len(self._times), len(state)))
         prediction[0] = state = situation.state
@@ -148,8 +153,8 @@ class Controller:
         np.add(plan.states[:, : len(state)], self._origin, prediction[1:])
         speed = min(prediction.item(1, U) * attempt.direction, self.vehicle.max_speed)
         speed = speed * attempt.direction if speed > _LEAST_SPEED else 0.0
-        demand = self._within_limits(*self._pilot.first_move(plan, situation), speed)
-        return self._send(time, demand, status, prediction, started)
+        demand = self._within_limits(*self._formulation.first_move(plan, situation), speed)
+        return self._send(time, demand, status, mode.reason, prediction, started)
 
     def brake(self, time: float, state: Any, age: float = 0.0) -> Command:
         """A controlled stop that uses only the speed in `state`. The task is kept."""
@@ -157,7 +162,7 @@ class Controller:
         time, state = _checked(time, state, age)
         self._optimiser.forget()
         situation = self._situation(time, state, age, [], trusted=False)
-        return self._stop(situation, Status.IDLE, started)
+        return self._stop(situation, Status.IDLE, "the car was told to brake", started)
 
     def _warn_if_unstable(self, speed: float) -> None:
         model, dt = self._settings.model, self._settings.dt
@@ -166,7 +171,7 @@ class Controller:
 
     def _start(self, task: Route | Goal) -> None:
         if task != self._task:
-            self._pilot.start(task)
+            self._follower.start(task)
             self._task = task
 
     def _situation(
@@ -181,7 +186,7 @@ class Controller:
         errors = forecast.steering_offset, forecast.acceleration_error
         return Situation(time, state, obstacles, forecast.last_demand, wheel, period, *errors)
 
-    def _stop(self, situation: Situation, status: Status, started: float) -> Command:
+    def _stop(self, situation: Situation, status: Status, reason: str, started: float) -> Command:
         state, last, period = situation.state, situation.last, situation.period
         acceleration = braking_acceleration(self._limits, state.u, last.acceleration, period)
         steering = last.steering
@@ -192,14 +197,14 @@ class Controller:
             planned_speed = abs(np.interp(age, self._times[1:], plan.states[:, U]))
             lost = period * max(1 - abs(state.u) / max(planned_speed, _LEAST_SPEED), 0.0)
             self._last_plan = planned_at + lost, plan
-            wanted = np.interp(age - lost, self._times[:-1], self._pilot.steering(plan))
+            wanted = np.interp(age - lost, self._times[:-1], self._formulation.steering(plan))
             reach = self.vehicle.max_steering_rate * period
             steering += min(max(float(wanted) - steering, -reach), reach)
         else:
             self._last_plan = None
         prediction = stopping_prediction(state, self.vehicle.max_braking, self._times)
         demand = self._within_limits(acceleration, steering, 0.0)
-        return self._send(situation.time, demand, status, prediction, started)
+        return self._send(situation.time, demand, status, reason, prediction, started)
 
     def _within_limits(self, acceleration: float, steering: float, speed: float) -> Demand:
         car = self.vehicle
@@ -211,10 +216,16 @@ class Controller:
         )
 
     def _send(
-        self, time: float, demand: Demand, status: Status, prediction: Array, started: float
+        self,
+        time: float,
+        demand: Demand,
+        status: Status,
+        reason: str,
+        prediction: Array,
+        started: float,
     ) -> Command:
         self._forecast.sent(time, demand)
-        return Command(*demand, status, prediction, perf_counter() - started)
+        return Command(*demand, status, prediction, perf_counter() - started, reason)
 
 
 def _ahead(obstacles: Iterable[Obstacle], delay: float) -> list[Obstacle]:

@@ -11,9 +11,9 @@ from bicycle_mpc.models.actuators import lag_factors
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY
 from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, Shared, Stage
-from bicycle_mpc.planning.lateral_offset import Detour, trace
-from bicycle_mpc.planning.segment import Leg
-from bicycle_mpc.planning.speed_profile import Motion, Pace, timetable
+from bicycle_mpc.planning.lateral_offset import trace
+from bicycle_mpc.planning.reference import Reference
+from bicycle_mpc.planning.speed_profile import timetable
 from bicycle_mpc.settings import Settings, free_moves
 
 # Errors that cost one unit a step at unit weights. Lengths scale with the car, speeds by Froude.
@@ -28,19 +28,12 @@ _FINAL_AIM = 2.0  # stands in for the cost beyond the horizon
 _SPEED_NOISE = 0.1  # crawl speeds: this much over the limit is left to the cost to correct
 
 
-def stage_values(
-    state: State,
-    leg: Leg,
-    detour: Detour | None,
-    pace: Pace,
-    motion: Motion,
-    settings: Settings,
-    limits: Limits,
-) -> Stage:
+def stage_values(state: State, reference: Reference, settings: Settings, limits: Limits) -> Stage:
+    segment, lateral, profile, motion = reference
     car = limits.vehicle
-    distance, speeds = timetable(pace, motion, settings.dt, settings.horizon, limits)
-    stations = np.interp(distance, pace.distance, pace.stations)
-    path = trace(leg, detour, stations)
+    distance, speeds = timetable(profile, motion, settings.dt, settings.horizon, limits)
+    stations = np.interp(distance, profile.distance, profile.stations)
+    path = trace(segment, lateral, stations)
 
     sideslip = path.sideslip
     if settings.model != "kinematic":
@@ -51,7 +44,7 @@ def stage_values(
             demand = grip * np.arctanh(np.clip(demand / grip, -0.95, 0.95))
         load = car.mass * car.front_length / car.wheelbase
         sideslip = sideslip - demand * (load / car.rear_stiffness)
-    yaw = path.heading - sideslip - (math.pi if leg.direction < 0 else 0.0)
+    yaw = path.heading - sideslip - (math.pi if segment.direction < 0 else 0.0)
     yaw += math.tau * round((state.yaw - yaw[0]) / math.tau)
 
     half_width = car.width / 2 + car.length / 2 * np.abs(sideslip)
@@ -70,7 +63,7 @@ def stage_values(
         speed=speeds * np.cos(sideslip),
         speed_limit=np.maximum(np.minimum(path.speed_limit, car.max_speed), speeds)
         + _SPEED_NOISE * limits.crawl_speed,
-        to_stop=np.clip(pace.stop - distance, 0.0, 10 * car.length) + limits.goal_tolerance / 4,
+        to_stop=np.clip(profile.stop - distance, 0.0, 10 * car.length) + limits.goal_tolerance / 4,
         room_left=np.maximum(path.left - half_width, car.width / 10),
         room_right=np.maximum(path.right - half_width, car.width / 10),
         steering_rate_weight=math.sqrt(settings.steering_rate_weight) * rate_weight,
@@ -123,8 +116,8 @@ def feed_forward(
         wanted = direction * next_speed - speed
         wanted = min(max(direction * wanted / (2 * dt), -car.max_braking), car.max_acceleration)
         jerk = _share(direction * wanted - acceleration, dt * shared.max_jerk)
-        pace = direction * max(next_speed, limits.crawl_speed)
-        wanted = car.wheelbase * (next_yaw - yaw) / (2 * dt * pace)
+        cruise = direction * max(next_speed, limits.crawl_speed)
+        wanted = car.wheelbase * (next_yaw - yaw) / (2 * dt * cruise)
         wanted = car.max_steering * _share(wanted, car.max_steering)
         turning = _share(wanted - steering, dt * shared.max_steering_rate)
         acceleration += jerk * dt * shared.max_jerk

@@ -12,7 +12,7 @@ from bicycle_mpc.arrays import Array
 _NO_TURN = 1e-6  # rad: rounding must not make a full circle of this
 
 
-class Trip(NamedTuple):
+class Query(NamedTuple):
     start: complex
     heading: float
     end: complex
@@ -21,7 +21,7 @@ class Trip(NamedTuple):
     lead: float = 0.0  # m to go straight first
 
 
-class Way(NamedTuple):
+class DubinsPath(NamedTuple):
     start: complex
     heading: float
     pieces: tuple[tuple[float, float], ...]  # curvature in 1/m and length in m
@@ -47,8 +47,8 @@ class Way(NamedTuple):
         return np.column_stack([places.real, places.imag])
 
 
-def shortest_way(trip: Trip) -> Way:
-    start, heading, end, end_heading, radius, lead = trip
+def shortest_path(query: Query) -> DubinsPath:
+    start, heading, end, end_heading, radius, lead = query
     start += cmath.rect(lead, heading)
     ways = []
     for first, last in product((1, -1), (0,) if end_heading is None else (1, -1)):
@@ -65,8 +65,8 @@ def shortest_way(trip: Trip) -> Way:
             (0.0, straight),
             (last / radius, radius * _turn(last * ((end_heading or 0.0) - course)) * abs(last)),
         )
-        ways.append(Way(trip.start, heading, pieces))
-    return min(ways, key=lambda way: way.length)
+        ways.append(DubinsPath(query.start, heading, pieces))
+    return min(ways, key=lambda path: path.length)
 
 
 def _chords(heading: Array, curvature: Array, length: Array) -> Array:

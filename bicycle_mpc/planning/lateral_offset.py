@@ -1,42 +1,42 @@
-"""The path to drive: a leg, plus a sideways offset from it where that is needed."""
+"""The path to drive: a segment, plus a sideways offset from it where that is needed."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.planning.segment import Leg, Samples
+from bicycle_mpc.planning.segment import Samples, Segment
 
 
-class Detour(NamedTuple):
-    """An offset from a leg at some of its stations. Past the last one, the offset is held."""
+class LateralOffset(NamedTuple):
+    """An offset from a segment at some of its stations. Past the last one, the offset is held."""
 
     stations: Array
     offset: Array  # m to the left
-    slope: Array  # its first derivative along the leg
+    slope: Array  # its first derivative along the segment
     bend: Array  # 1/m, its second
-    yaw: Array  # rad, of the body, from the way it would point on the leg
+    yaw: Array  # rad, of the body, from the way it would point on the segment
 
-    def at(self, stations: Array) -> "Detour":
+    def at(self, stations: Array) -> "LateralOffset":
         offset = np.interp(stations, self.stations, self.offset)
         rest = (np.interp(stations, self.stations, values, right=0.0) for values in self[2:])
-        return Detour(stations, offset, *rest)
+        return LateralOffset(stations, offset, *rest)
 
 
-def no_detour(stations: Array) -> Detour:
-    return Detour(stations, *[np.zeros(len(stations))] * 4)
+def no_offset(stations: Array) -> LateralOffset:
+    return LateralOffset(stations, *[np.zeros(len(stations))] * 4)
 
 
-def trace(leg: Leg, detour: Detour | None, stations: Array) -> Samples:
-    """The path at the leg's `stations`, with the corridor measured from the path."""
-    line = leg.sample(stations)
-    if stations[0] < 0 and not leg.closed:
+def trace(segment: Segment, lateral: LateralOffset | None, stations: Array) -> Samples:
+    """The path at the segment's `stations`, with the corridor measured from the path."""
+    line = segment.sample(stations)
+    if stations[0] < 0 and not segment.closed:
         before = np.minimum(stations, 0.0)
         x, y = line.x + before * np.cos(line.heading), line.y + before * np.sin(line.heading)
         line = line._replace(x=x, y=y)
-    if detour is None:
+    if lateral is None:
         return line
-    _, offset, slope, bend, yaw = detour.at(stations)
+    _, offset, slope, bend, yaw = lateral.at(stations)
     shrink = np.maximum(1 - line.curvature * offset, 0.2)  # the inside of a bend is shorter
     angle = np.arctan2(slope, shrink)
     return line._replace(

@@ -1,6 +1,6 @@
-"""The smoothest detour that passes each obstacle on its chosen side: a small quadratic program.
+"""The smoothest lateral offset that passes each obstacle on its chosen side: a small QP.
 
-The unknowns are the detour's bend at evenly spaced knots, and slacks on the margins.
+The unknowns are the lateral offset's bend at evenly spaced knots, and slacks on the margins.
 """
 
 from functools import lru_cache
@@ -13,15 +13,15 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.daqp import UNBOUNDED
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.dense_qp import DenseQp
-from bicycle_mpc.planning.lateral_offset import Detour
+from bicycle_mpc.planning.lateral_offset import LateralOffset
 from bicycle_mpc.planning.passing import Blocks
-from bicycle_mpc.planning.segment import Leg, Samples
+from bicycle_mpc.planning.segment import Samples, Segment
 
 KNOTS = 22
 _STRETCHES = 4  # each has its own slack, so one narrow gap does not shrink every margin
 _SLACKS = _STRETCHES + 1  # the last is the corridor's
 _SIZE = KNOTS + _SLACKS
-_SWERVE_TIME = 0.7  # s: sets how gently the path leaves and regains the route
+_SHIFT_TIME = 0.7  # s: sets how gently the path leaves and regains the route
 _LOCK_SHARE = 0.9
 _STEEPEST = 1.0  # m sideways per m
 _MARGIN_PENALTY, _CORRIDOR_PENALTY, _END_WEIGHT = 3e3, 1e6, 3e3
@@ -38,22 +38,28 @@ class _Basis(NamedTuple):
     yaw_memory: Array  # the share of the first yaw left at each station
 
 
-class Swerve:
+class OffsetProgram:
     """The program for one set of stations, to be solved for any choice of sides.
 
-    The detour starts as `present` does.
+    The lateral offset starts as `present` does.
     """
 
     def __init__(
-        self, qp: DenseQp, leg: Leg, line: Samples, present: Detour, speed: float, limits: Limits
+        self,
+        qp: DenseQp,
+        segment: Segment,
+        line: Samples,
+        present: LateralOffset,
+        speed: float,
+        limits: Limits,
     ) -> None:
         stations, car = present.stations, limits.vehicle
         self._qp, self._line, self._present, self._limits = qp, line, present, limits
-        self._direction = leg.direction
+        self._direction = segment.direction
         spacing = round(float(stations[1] - stations[0]), 6)
-        self._basis = basis = _basis(len(stations), spacing, car.rear_length, leg.direction)
+        self._basis = basis = _basis(len(stations), spacing, car.rear_length, segment.direction)
         along, stride = stations - stations[0], (len(stations) - 1) // (KNOTS - 1)
-        # What the detour does if it never bends.
+        # What the lateral offset does if it never bends.
         self._offset = present.offset[0] + present.slope[0] * along
         self._slope = np.full(len(along), present.slope[0])
         self._yaw = basis.lag @ self._slope + basis.yaw_memory * present.yaw[0]
@@ -72,9 +78,9 @@ class Swerve:
         self._lower[0], self._upper[0] = first[0] - 1e-6, first[1] + 1e-6
         change = np.diff(np.eye(KNOTS, _SIZE), axis=0)
 
-        pace = min(max(speed, float(line.speed[0]) / 2), float(line.speed.max()))
-        reach = max(_SWERVE_TIME * pace, 0.7 * car.length)
-        self._at_end = stations >= leg.end - spacing
+        cruise = min(max(speed, float(line.speed[0]) / 2), float(line.speed.max()))
+        reach = max(_SHIFT_TIME * cruise, 0.7 * car.length)
+        self._at_end = stations >= segment.end - spacing
         offset_weight = np.where(self._at_end, np.sqrt(_END_WEIGHT), 1.0)
         slope_weight = reach * offset_weight
         cost = np.vstack(
@@ -98,7 +104,7 @@ class Swerve:
         self._spacing = spacing
 
     def room(self) -> tuple[Array, Array]:
-        """The offsets at each station that the corridor, the steering and the leg's end allow."""
+        """The offsets at each station that the corridor, the steering and the path's end allow."""
         right, left = self._corridor()
         # Turning moves the nose aside well before the centre of gravity.
         nose = self._limits.body.half_length * (self._direction > 0)
@@ -111,11 +117,11 @@ class Swerve:
             floor, ceiling = np.maximum(floor, -home), np.minimum(ceiling, home)
         return np.minimum(floor, self._present.offset), np.maximum(ceiling, self._present.offset)
 
-    def merge(self) -> Detour | None:
-        """Back to the leg, heeding neither obstacles nor corridor."""
+    def merge(self) -> LateralOffset | None:
+        """Back to the segment, heeding neither obstacles nor corridor."""
         return self._solve([], [])
 
-    def around(self, blocks: Blocks, sides: Array) -> Detour | None:
+    def around(self, blocks: Blocks, sides: Array) -> LateralOffset | None:
         basis, line, body = self._basis, self._line, self._limits.body
         station, side, lever, edge = _binding(blocks, sides, body.half_length)
         rows = side[:, None] * (basis.offset[station] + lever[:, None] * basis.yaw[station])
@@ -133,12 +139,12 @@ class Swerve:
         right, left = self._corridor()
         for end in (body.half_length, -body.half_length):
             arm = self._direction * body.offset + end
-            on_leg = -arm * line.sideslip - line.curvature * arm**2 / 2
-            now = on_leg + self._present.offset + arm * self._present.yaw
-            unbent = on_leg + self._offset + arm * self._yaw
+            on_segment = -arm * line.sideslip - line.curvature * arm**2 / 2
+            now = on_segment + self._present.offset + arm * self._present.yaw
+            unbent = on_segment + self._offset + arm * self._yaw
             for sign, edge in ((1, left), (-1, right)):
-                # Where the leg or the present path already sticks out, this one may as well.
-                allowed = np.maximum(sign * edge, np.maximum(sign * on_leg, sign * now))
+                # Where the segment or the present path already sticks out, this one may as well.
+                allowed = np.maximum(sign * edge, np.maximum(sign * on_segment, sign * now))
                 rows = -sign * (basis.offset + arm * basis.yaw)
                 rows[:, -1] = self._slack_size[-1]
                 all_rows.append(rows)
@@ -153,7 +159,7 @@ class Swerve:
         right = np.minimum(line.right - inset, np.where(line.curvature < 0, inside, np.inf))
         return -np.maximum(right, 0.0), np.maximum(left, 0.0)
 
-    def _solve(self, rows: list[Array], margins: list[Array]) -> Detour | None:
+    def _solve(self, rows: list[Array], margins: list[Array]) -> LateralOffset | None:
         answer = self._qp.solve(
             self._hessian,
             self._gradient,
@@ -168,7 +174,7 @@ class Swerve:
         offset = self._offset + basis.offset @ answer
         angle = np.arctan2(slope, np.maximum(1 - self._line.curvature * offset, 0.2))
         yaw = basis.lag @ angle + basis.yaw_memory * self._present.yaw[0]
-        return Detour(self._present.stations, offset, slope, basis.bend @ answer, yaw)
+        return LateralOffset(self._present.stations, offset, slope, basis.bend @ answer, yaw)
 
 
 def _binding(blocks: Blocks, sides: Array, half_length: float) -> tuple[Array, Array, Array, Array]:
@@ -186,7 +192,7 @@ def _binding(blocks: Blocks, sides: Array, half_length: float) -> tuple[Array, A
     return station[kept], side[kept], lever[kept], edge[kept]
 
 
-def swerve_qp() -> DenseQp:
+def offset_solver() -> DenseQp:
     return DenseQp(_SIZE)
 
 

@@ -15,7 +15,7 @@ from bicycle_mpc.world.obstacle import Discs
 
 _EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these shares of plan, ± s
 _CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yielded to
-_STEEPEST_SWERVE = 0.7  # m sideways per m
+_STEEPEST_SHIFT = 0.7  # m sideways per m
 _LAST_STRETCH = 2.0  # car lengths
 _MOST_CHOICES = 24  # obstacles with room on both sides that one plan weighs
 _FEW = 12  # obstacles: no more than this are weighed one by one
@@ -72,7 +72,7 @@ def find_blocks(
     if not crossing:
         matters &= np.abs(sideways) <= _CROSSING_SLOPE * np.abs(onward) + limits.crawl_speed / 2
     matters &= to_end >= 0
-    # What will still be on its way where the leg ends is followed, not overtaken.
+    # What will still be on its way where the segment ends is followed, not overtaken.
     last_stretch = to_end < _LAST_STRETCH * limits.vehicle.length
     leaves = (onward > limits.crawl_speed) & matters & last_stretch
     matters &= ~leaves.any(axis=1, keepdims=True)
@@ -98,12 +98,12 @@ def _clusters(discs: Discs, limits: Limits) -> np.ndarray:
 def choose_sides(
     blocks: Blocks, spacing: float, room: tuple[Array, Array], chosen: Array
 ) -> list[Array]:
-    """Ways through, best first. Each gives every obstacle +1 (pass on its left), -1, or 0.
+    """Choices of sides, best first. Each gives every obstacle +1 (pass on its left), -1, or 0.
 
     0 marks those at or past the first place with no way through. `room` bounds the offsets within
     reach at each station, and `chosen` holds those of the present path.
     """
-    ramp = _STEEPEST_SWERVE * spacing * np.arange(blocks.lever.shape[1])
+    ramp = _STEEPEST_SHIFT * spacing * np.arange(blocks.lever.shape[1])
     order = np.argsort(blocks.cluster, kind="stable")
     firsts = np.flatnonzero(np.diff(blocks.cluster[order], prepend=-1))
     floors, ceilings, present = (
@@ -146,11 +146,11 @@ def choose_sides(
             cost += _squared_gap(lows[open_], highs[open_], chosen, loyalty)
             open_ = open_[np.argsort(cost, kind="stable")[:_BEAM]]
         lows, highs, sides = lows[open_], highs[open_], grown[open_]
-    return list({way.tobytes(): way[blocks.cluster] for way in sides}.values())
+    return list({choice.tobytes(): choice[blocks.cluster] for choice in sides}.values())
 
 
 def _spread(floors: Array, ramp: Array) -> Array:
-    """A floor at one station is also one, lower by the steepest swerve, at all others."""
+    """A floor at one station is also one, lower by the steepest shift, at all others."""
     onward = np.maximum.accumulate(floors + ramp, axis=1) - ramp
     backward = np.maximum.accumulate((floors - ramp)[:, ::-1], axis=1)[:, ::-1] + ramp
     return np.maximum(onward, backward)

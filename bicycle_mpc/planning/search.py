@@ -12,7 +12,7 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.dubins import Trip, Way, shortest_way
+from bicycle_mpc.planning.dubins import DubinsPath, Query, shortest_path
 from bicycle_mpc.world.obstacle import Discs
 
 _TURNS = np.array([0.0, 0.4, -0.4, 1.0, -1.0])  # shares of the sharpest turn
@@ -40,24 +40,24 @@ class _Node(NamedTuple):
 class Search:
     """Call `advance` until `finished`."""
 
-    def __init__(self, trip: Trip, discs: Discs, limits: Limits) -> None:
-        self._trip, self._limits, self._step = trip, limits, limits.vehicle.length / 2
+    def __init__(self, query: Query, discs: Discs, limits: Limits) -> None:
+        self._query, self._limits, self._step = query, limits, limits.vehicle.length / 2
         places = discs.x + 1j * discs.y
         standing = np.flatnonzero(np.hypot(discs.vx, discs.vy) < limits.crawl_speed)
-        gaps = np.abs(places - trip.start) - discs.radius
+        gaps = np.abs(places - query.start) - discs.radius
         kept = standing[np.argsort(gaps[standing], kind="stable")[:_MOST_OBSTACLES]]
         self._places, self._radii = places[kept], discs.radius[kept]
-        first = trip.start + cmath.rect(trip.lead, trip.heading)
-        self._nodes = [_Node(first, trip.heading, 0.0, 0.0, ((0.0, trip.lead),), -1)]
+        first = query.start + cmath.rect(query.lead, query.heading)
+        self._nodes = [_Node(first, query.heading, 0.0, 0.0, ((0.0, query.lead),), -1)]
         self._open = [(0.0, 0)]
         self._visited: set[tuple[int, int, int]] = set()
         self._rounds = 0
-        now = self._clearance(np.array([trip.start]), np.array([trip.heading]))
+        now = self._clearance(np.array([query.start]), np.array([query.heading]))
         self._least = min(limits.margin / 2, 0.8 * float(now[0]))
-        covered = np.abs(self._places - trip.end) < self._radii + limits.body.half_width
+        covered = np.abs(self._places - query.end) < self._radii + limits.body.half_width
         self.finished = len(kept) == 0 or bool(covered.any())
 
-    def advance(self) -> Way | None:
+    def advance(self) -> DubinsPath | None:
         for _ in range(_ROUNDS_AN_UPDATE):
             self._rounds += 1
             if self.finished or not self._open or self._rounds > _MOST_ROUNDS:
@@ -66,7 +66,7 @@ class Search:
             best = self._open[0][1]
             if self._nodes[best].final:
                 self.finished = True
-                return self._way_to(best)
+                return self._path_to(best)
             beam: list[int] = []
             while self._open and len(beam) < _BEAM and not self._nodes[self._open[0][1]].final:
                 beam.append(heapq.heappop(self._open)[1])
@@ -76,22 +76,22 @@ class Search:
 
     def _try_to_finish(self, index: int) -> None:
         node = self._nodes[index]
-        way = shortest_way(self._trip._replace(start=node.place, heading=node.heading, lead=0.0))
-        count = min(math.ceil(way.length / self._step * 2), 2 * _CHECKED_STEPS)
-        along = np.linspace(0.0, min(way.length, _CHECKED_STEPS * self._step), count + 2)
-        places, headings = way.at(along)
+        path = shortest_path(self._query._replace(start=node.place, heading=node.heading, lead=0.0))
+        count = min(math.ceil(path.length / self._step * 2), 2 * _CHECKED_STEPS)
+        along = np.linspace(0.0, min(path.length, _CHECKED_STEPS * self._step), count + 2)
+        places, headings = path.at(along)
         # The body points about the way that the path did where the rear axle is.
-        trailing = way.at(along - self._limits.vehicle.rear_length)[1]
+        trailing = path.at(along - self._limits.vehicle.rear_length)[1]
         if self._clearance(places[1:], trailing[1:]).min() >= self._least:
-            cost = node.cost + way.length
-            final = _Node(self._trip.end, headings[-1], 0.0, cost, way.pieces, index, final=True)
+            cost = node.cost + path.length
+            final = _Node(self._query.end, headings[-1], 0.0, cost, path.pieces, index, final=True)
             self._push(cost, final)
 
     def _expand(self, beam: list[int]) -> None:
         step, trail = self._step, self._limits.vehicle.rear_length
         columns = zip(*(self._nodes[index][:4] for index in beam), strict=True)
         place, heading, sideslip, cost = (np.array(column)[:, None] for column in columns)
-        curvature = _TURNS / self._trip.radius
+        curvature = _TURNS / self._query.radius
         turn = curvature * step
         places = place + step * np.sinc(turn / math.tau) * np.exp(1j * (heading + turn / 2))
         headings = heading + turn
@@ -99,8 +99,8 @@ class Search:
         clearance = self._clearance(places, headings - sideslips)
         crowding = np.maximum(1 - clearance / (2 * self._limits.margin + 1e-9), 0.0)
         costs = cost + step * (1 + _TURN_COST * np.abs(_TURNS) + _CROWDING_COST * crowding)
-        ranks = costs + _GREED * np.abs(self._trip.end - places)
-        cells = (places - self._trip.end) / (0.7 * step)
+        ranks = costs + _GREED * np.abs(self._query.end - places)
+        cells = (places - self._query.end) / (0.7 * step)
         sectors = np.round(headings * (_HEADINGS / math.tau)) % _HEADINGS
         keys = np.stack([np.floor(cells.real), np.floor(cells.imag), sectors], -1).astype(int)
         for row, column in np.argwhere(clearance >= self._least).tolist():
@@ -122,9 +122,9 @@ class Search:
         gaps = self._limits.body.distance(relative.real, relative.imag) - self._radii
         return gaps.min(axis=-1, initial=math.inf)
 
-    def _way_to(self, index: int) -> Way:
+    def _path_to(self, index: int) -> DubinsPath:
         pieces: list[tuple[float, float]] = []
         while index >= 0:
             node = self._nodes[index]
             pieces[:0], index = node.pieces, node.parent
-        return Way(self._trip.start, self._trip.heading, tuple(pieces))
+        return DubinsPath(self._query.start, self._query.heading, tuple(pieces))

@@ -25,11 +25,11 @@ class Samples(NamedTuple):
     speed: Array  # m/s, planned for the bends ahead too
 
 
-class Leg:
-    """Stations are distances along the leg. On a closed leg they count on, lap after lap."""
+class Segment:
+    """Stations are distances along the segment. On a closed one they count on, lap after lap."""
 
     def __init__(self, samples: Samples, spacing: float, direction: float, closed: bool) -> None:
-        """A closed leg's last sample repeats its first."""
+        """A closed segment's last sample repeats its first."""
         self.samples, self.spacing, self.direction, self.closed = (
             samples,
             spacing,
@@ -42,7 +42,7 @@ class Leg:
         self._table = np.column_stack(samples)
         self._turn = samples.heading[-1] - samples.heading[0]
 
-    def replanned(self, limits: Limits) -> "Leg":
+    def replanned(self, limits: Limits) -> "Segment":
         """The same line with its speeds planned for `limits`."""
         samples, spacing = self.samples, self.spacing
         speed = np.minimum(samples.speed_limit, limits.vehicle.max_speed)
@@ -52,10 +52,10 @@ class Leg:
         speed = np.concatenate([speed[:-1]] * laps + [speed[-1:]])
         speed = brake_in_time(speed, spacing * np.arange(len(speed)), limits.braking)
         samples = samples._replace(speed=speed[: len(samples.x)])
-        return Leg(samples, spacing, self.direction, self.closed)
+        return Segment(samples, spacing, self.direction, self.closed)
 
     def sample(self, stations: Array) -> Samples:
-        """Stations beyond an open leg's ends give those ends."""
+        """Stations beyond an open segment's ends give those ends."""
         if self.closed:
             laps, stations = np.divmod(stations, self.lap)
         position = np.minimum(np.maximum(stations, 0.0), self.lap) / self.spacing
@@ -67,7 +67,7 @@ class Leg:
 
     def project(self, x: float, y: float, near: float, reach: float) -> tuple[float, float, float]:
         """The station nearest to a point within `reach` of `near`, the point's offset to the left,
-        and the heading there. Beyond an open leg's ends, the station runs on along the tangent.
+        and the heading there. Beyond an open segment's ends, the station runs on along the tangent.
         """
         last = len(self._table) - 1
         first_index, last_index = (round((near + side) / self.spacing) for side in (-reach, reach))

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d, label, maximum_position
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.segment import Leg, Samples
+from bicycle_mpc.planning.segment import Samples, Segment
 
 _SAMPLES_PER_LENGTH = 16  # of the car
 _MOST_SAMPLES = 1_000_000
@@ -23,19 +23,19 @@ _KINK = 1.45  # of full lock: up to this, the car runs wide for a moment and rec
 _LOCK_SHARE = 0.85  # the rest of the steering is for feedback
 
 
-def shape_leg(
+def shape_segment(
     points: Array, attributes: Array, direction: float, closed: bool, limits: Limits
-) -> Leg:
+) -> Segment:
     """`attributes` holds left width, right width and speed limit, one row a point.
 
-    Neighbouring points must differ. A closed leg's last point repeats its first.
+    Neighbouring points must differ. A closed segment's last point repeats its first.
     """
     return shape_with_kinks(points, attributes, direction, closed, limits)[0]
 
 
 def shape_with_kinks(
     points: Array, attributes: Array, direction: float, closed: bool, limits: Limits
-) -> tuple[Leg, list[int]]:
+) -> tuple[Segment, list[int]]:
     """Also gives the inner points at which the line turns too tightly to be rounded."""
     origin = points[0]
     given = _distances(points)
@@ -74,7 +74,7 @@ def shape_with_kinks(
     peaks = np.ravel(maximum_position(moved + skipped, spoilt, range(1, count + 1))).astype(int)
     nearest = np.round(np.interp(along[peaks], given, np.arange(len(given)))).astype(int)
     kinks = sorted(set(nearest.tolist()) - {0, len(given) - 1})
-    return Leg(samples, spacing, direction, closed).replanned(limits), kinks
+    return Segment(samples, spacing, direction, closed).replanned(limits), kinks
 
 
 def _distances(points: Array) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.conflicts import Conflicts, find_conflicts
-from bicycle_mpc.planning.lateral_offset import Detour, trace
-from bicycle_mpc.planning.segment import Leg, bend_speed, brake_in_time
+from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
+from bicycle_mpc.planning.segment import Segment, bend_speed, brake_in_time
 from bicycle_mpc.world.obstacle import Discs
 
 STAND_OFF = 1.5  # car lengths left before an obstacle that stays, to steer round it later
@@ -26,7 +26,7 @@ _NARROW_SHARE = 0.5  # of the margin: a smaller gap slows the car
 
 
 class Motion(NamedTuple):
-    """The car along its leg, in the direction of travel."""
+    """The car along its segment, in the direction of travel."""
 
     station: float
     speed: float
@@ -34,7 +34,7 @@ class Motion(NamedTuple):
     yielding: bool  # whether the last plan was to stop for an obstacle
 
 
-class Pace(NamedTuple):
+class SpeedProfile(NamedTuple):
     stations: Array
     distance: Array  # m along the path to each station
     limit: Array  # m/s at each station
@@ -46,14 +46,19 @@ class Pace(NamedTuple):
     blocked: bool = False  # and that obstacle is not about to leave
 
 
-def plan_pace(
-    leg: Leg, detour: Detour | None, grid: Array, motion: Motion, discs: Discs, limits: Limits
-) -> Pace:
-    """`grid` holds stations fixed to the leg, so that a place to stop at stays where it is."""
+def plan_speed(
+    segment: Segment,
+    lateral: LateralOffset | None,
+    grid: Array,
+    motion: Motion,
+    discs: Discs,
+    limits: Limits,
+) -> SpeedProfile:
+    """`grid` holds stations fixed to the segment, so that a place to stop at stays where it is."""
     car = limits.vehicle
     build_up = (car.max_braking + motion.acceleration) ** 2 / (2 * limits.jerk * car.max_braking)
     shortest = motion.speed * build_up + motion.speed**2 / (2 * car.max_braking)
-    end = max(leg.end, motion.station)
+    end = max(segment.end, motion.station)
     onward = grid[grid > motion.station]
     hardest = int(np.searchsorted(onward, motion.station + shortest))
     stations = np.concatenate(
@@ -62,9 +67,9 @@ def plan_pace(
     stations = np.minimum(
         stations[: max(int(np.searchsorted(stations, end)), hardest + 1) + 1], end
     )
-    path = trace(leg, detour, stations)
+    path = trace(segment, lateral, stations)
     limit, distance = path.speed, stations - motion.station
-    if detour is not None:
+    if lateral is not None:
         lengths = np.hypot(np.diff(path.x), np.diff(path.y))
         distance = np.concatenate([[0.0], np.cumsum(lengths)])
         swing = np.diff(path.sideslip, append=path.sideslip[-1]) / np.append(lengths + 1e-3, 1.0)
@@ -73,13 +78,13 @@ def plan_pace(
         )
     to_end = float(distance[-1] + end - stations[-1])
     miss = 0.0
-    if detour is not None and end <= grid[-1]:
-        miss = abs(float(np.interp(end, detour.stations, detour.offset))) / car.width
+    if lateral is not None and end <= grid[-1]:
+        miss = abs(float(np.interp(end, lateral.stations, lateral.offset))) / car.width
     cost = _MISS_COST * max(min(miss, 1.0) - _FAIR_MISS, 0.0)
-    free = Pace(stations, distance, limit, to_end, limits.braking, np.empty(0, int), cost)
+    free = SpeedProfile(stations, distance, limit, to_end, limits.braking, np.empty(0, int), cost)
     if len(discs.x) == 0:
         return free
-    conflicts = find_conflicts(path, discs, limits, leg.direction)
+    conflicts = find_conflicts(path, discs, limits, segment.direction)
     if len(conflicts.piece) == 0:
         return free
     free = _slowed_in_narrows(free, conflicts, limits)._replace(
@@ -89,7 +94,7 @@ def plan_pace(
     if not real.any():
         return free
     conflicts = Conflicts(*(field[..., real] for field in conflicts))
-    if detour is None or _clashes(free, np.array([to_end]), conflicts, motion, limits)[0].any():
+    if lateral is None or _clashes(free, np.array([to_end]), conflicts, motion, limits)[0].any():
         free = _behind_leader(free, conflicts, limits)
     return _best_stop(free, hardest + 1, conflicts, motion, limits)
 
@@ -113,48 +118,50 @@ def _times(distance: Array, speeds: Array, limits: Limits) -> Array:
     return times
 
 
-def _slowed_in_narrows(pace: Pace, conflicts: Conflicts, limits: Limits) -> Pace:
+def _slowed_in_narrows(profile: SpeedProfile, conflicts: Conflicts, limits: Limits) -> SpeedProfile:
     """Tracking errors grow with speed, so a gap well inside the margin is taken slowly."""
     wide = _NARROW_SHARE * limits.margin
     narrow = (conflicts.gap < wide) & (conflicts.gap > 0) & ~conflicts.moving
     if not narrow.any():
-        return pace
+        return profile
     share = conflicts.gap[narrow] / wide
-    limit = pace.limit.copy()
+    limit = profile.limit.copy()
     for side in (0, 1):
         np.minimum.at(limit, conflicts.piece[narrow] + side, 3 * limits.crawl_speed / (1.1 - share))
-    return pace._replace(limit=brake_in_time(limit, pace.distance, limits.braking))
+    return profile._replace(limit=brake_in_time(limit, profile.distance, limits.braking))
 
 
-def _behind_leader(pace: Pace, conflicts: Conflicts, limits: Limits) -> Pace:
+def _behind_leader(profile: SpeedProfile, conflicts: Conflicts, limits: Limits) -> SpeedProfile:
     """Close on anything that drives along the path ahead so as to settle at a steady gap."""
     piece, speed = conflicts.piece, conflicts.onward
     leading = conflicts.moving & conflicts.in_front & (conflicts.enter[0] <= 0)
     leading &= speed > 2 * np.abs(conflicts.sideways)
     if not leading.any():
-        return pace
+        return profile
     speed = speed[leading]
     # The obstacle overlaps these pieces, so its distance is known to within one of them.
     overlap = np.minimum(conflicts.gap[leading], 0.0)
     spare = (
-        pace.distance[piece[leading] + 1]
+        profile.distance[piece[leading] + 1]
         + overlap
         - STAND_OFF * limits.vehicle.length
         - _HEADWAY * speed
     )
     closing = np.minimum(spare / (2 * _HEADWAY), np.sqrt(limits.braking * np.abs(spare)))
-    return pace._replace(limit=np.minimum(pace.limit, max(float((speed + closing).min()), 0.0)))
+    return profile._replace(
+        limit=np.minimum(profile.limit, max(float((speed + closing).min()), 0.0))
+    )
 
 
 def _clashes(
-    pace: Pace, stops: Array, conflicts: Conflicts, motion: Motion, limits: Limits
+    profile: SpeedProfile, stops: Array, conflicts: Conflicts, motion: Motion, limits: Limits
 ) -> tuple[np.ndarray, Array, Array]:
     """For each of `stops`: which conflicts it meets at each level, its speeds, and its braking."""
-    distance, piece = pace.distance, conflicts.piece
+    distance, piece = profile.distance, conflicts.piece
     needed = motion.speed**2 / (2 * np.maximum(stops, 1e-9))
     braking = np.clip(needed, limits.braking, limits.vehicle.max_braking)
     stopping = 2 * braking[:, None] * np.maximum(stops[:, None] - distance, 0.0)
-    free = _free_squared_speed(distance, pace.limit, motion.speed, limits)
+    free = _free_squared_speed(distance, profile.limit, motion.speed, limits)
     speeds = np.sqrt(np.minimum(free, stopping))
     times = _times(distance, speeds, limits)
     reached = (distance[piece] < stops[:, None]) | (piece == 0)
@@ -166,8 +173,8 @@ def _clashes(
 
 
 def _best_stop(
-    free: Pace, hardest: int, conflicts: Conflicts, motion: Motion, limits: Limits
-) -> Pace:
+    free: SpeedProfile, hardest: int, conflicts: Conflicts, motion: Motion, limits: Limits
+) -> SpeedProfile:
     """Drive on if that is clear. Otherwise weigh every station from `hardest` on as a stop."""
     car = limits.vehicle
     met = _clashes(free, np.array([free.stop]), conflicts, motion, limits)[0][-1, 0]
@@ -203,14 +210,14 @@ def _best_stop(
 
 
 def timetable(
-    pace: Pace, motion: Motion, dt: float, steps: int, limits: Limits
+    profile: SpeedProfile, motion: Motion, dt: float, steps: int, limits: Limits
 ) -> tuple[Array, Array]:
     """The distance and the speed after each of `steps` steps."""
     car, speed, drive = limits.vehicle, motion.speed, max(motion.acceleration, 0.0)
-    distances, speeds = pace.distance.tolist(), (pace.limit**2).tolist()
-    braking = pace.braking
-    if speed**2 > 2 * braking * pace.stop:
-        braking = min(speed**2 / (2 * max(pace.stop, 1e-9)), car.max_braking)
+    distances, speeds = profile.distance.tolist(), (profile.limit**2).tolist()
+    braking = profile.braking
+    if speed**2 > 2 * braking * profile.stop:
+        braking = min(speed**2 / (2 * max(profile.stop, 1e-9)), car.max_braking)
     rows, covered, index, last = [], 0.0, 0, len(distances) - 1
     for _ in range(steps):
         ahead = covered + speed * dt
@@ -223,7 +230,7 @@ def timetable(
         drive = min(drive + limits.jerk * dt, car.max_acceleration)
         wanted = min(speed + drive * dt, max(limit, speed - limits.catch_up_braking * dt))
         # The highest speed at the end of this step from which the stop can still be made.
-        room = max(pace.stop - covered - speed * dt / 2, 0.0)
+        room = max(profile.stop - covered - speed * dt / 2, 0.0)
         stoppable = math.sqrt((braking * dt / 2) ** 2 + 2 * braking * room) - braking * dt / 2
         wanted = max(min(wanted, stoppable), speed - car.max_braking * dt, 0.0)
         covered += (speed + wanted) * dt / 2

@@ -1,4 +1,4 @@
-"""Cuts a route into legs at the places where the car has to stop."""
+"""Cuts a route into segments at the places where the car has to stop."""
 
 import math
 from itertools import pairwise
@@ -7,21 +7,21 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.segment import Leg
+from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.planning.smoothing import shape_with_kinks
 from bicycle_mpc.world.route import Route
 
 _SAME_PLACE = 1e-7  # m
 _DEFAULT_HALF_WIDTH = 0.97  # car widths: a 3.5 m lane for a 1.8 m car
-_MOST_SPLITS = 4  # of a leg, then of its parts
+_MOST_SPLITS = 4  # of a segment, then of its parts
 _DOUBLING_BACK = math.radians(160)
 _SHORTEST_DOUBLING = 0.25  # car lengths: a shorter step back is noise in a recorded route
 
 
-def split_route(route: Route, limits: Limits) -> list[Leg]:
-    """Legs end where the direction changes, the line turns too tightly, or the limit is zero.
+def split_route(route: Route, limits: Limits) -> list[Segment]:
+    """Segments end where the direction changes, the line turns too tightly, or the limit is zero.
 
-    The route ends before two zero limits in a row. There are no legs if it starts with only those.
+    The route ends before two zero limits in a row. It is empty if it starts with only those.
     """
     points, widths, speed = _distinct_points(route, limits)
     moving = np.flatnonzero(speed)
@@ -38,30 +38,30 @@ def split_route(route: Route, limits: Limits) -> list[Leg]:
     stops |= _doubles_back(chords, limits)
     cuts = [0, *(np.flatnonzero(stops) + 1), len(chords)]
     closed = route.closed and len(cuts) == 2 and speed[-1] != 0 and len(chords) > 2
-    legs = []
+    segments = []
     for first, last in pairwise(cuts):
         part, direction = slice(first, last + 1), float(directions[first])
-        # An end's limit may be zero or belong to the next leg. The stop there is planned anyway.
+        # An end's limit may be zero or belong to the next segment. A stop is planned anyway.
         limit = speed[part] * direction
         for end, inner in ((0, 1), (-1, -2)):
             if limit[end] <= 0:
                 limit[end] = abs(limit[inner]) or abs(limit[end])
         attributes = np.column_stack([widths[part], limit])
-        legs += _steerable_legs(points[part], attributes, direction, closed, limits)
-    return legs
+        segments += _steerable_segments(points[part], attributes, direction, closed, limits)
+    return segments
 
 
-def _steerable_legs(
+def _steerable_segments(
     points: Array, attributes: Array, direction: float, closed: bool, limits: Limits, depth: int = 0
-) -> list[Leg]:
+) -> list[Segment]:
     whole, kinks = shape_with_kinks(points, attributes, direction, closed, limits)
     if not kinks or depth == _MOST_SPLITS:
         return [whole]
     parts = [slice(first, last + 1) for first, last in pairwise([0, *kinks, len(points) - 1])]
     return [
-        leg
+        segment
         for part in parts
-        for leg in _steerable_legs(
+        for segment in _steerable_segments(
             points[part], attributes[part], direction, False, limits, depth + 1
         )
     ]

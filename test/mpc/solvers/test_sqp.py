@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bicycle_mpc import Settings
-from bicycle_mpc.control.optimiser import Optimiser
+from bicycle_mpc.mpc.optimiser import Optimiser, Solved
 from bicycle_mpc.mpc.solvers.ipopt import IpoptSolver
 from bicycle_mpc.mpc.solvers.rollout import Rollout
 from bicycle_mpc.mpc.solvers.sqp import SqpSolver
@@ -58,12 +58,12 @@ def test_an_unsafe_plan_gives_way_to_the_last_one_and_then_to_braking(pose):
     problem, attempt = pose(settings)
     optimiser = Optimiser(problem, settings)
     first, status = optimiser.plan(0.0, attempt, 4, math.inf)
-    assert status == "driving"
+    assert status is Solved.NEW
 
     def only_the_first(plan):
         return np.array_equal(plan.inputs[:-2], first.inputs[1:-1])
 
     strict = attempt._replace(is_safe=only_the_first)
-    assert optimiser.plan(0.1, strict, 4, math.inf)[1] == "fallback"
-    assert optimiser.plan(0.2, strict, 4, math.inf) == (None, "failed")
-    assert optimiser.plan(0.3, attempt, 4, math.inf)[1] == "driving"
+    assert optimiser.plan(0.1, strict, 4, math.inf)[1] is Solved.LAST
+    assert optimiser.plan(0.2, strict, 4, math.inf) == (None, Solved.NONE)
+    assert optimiser.plan(0.3, attempt, 4, math.inf)[1] is Solved.NEW

@@ -1,12 +1,12 @@
 """Solves one problem after another: warm start, safety check, and falling back on the last plan."""
 
+from enum import Enum, auto
 from time import perf_counter
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.command import Status
-from bicycle_mpc.control.pilot import Attempt
+from bicycle_mpc.mpc.formulation import Attempt
 from bicycle_mpc.mpc.solvers.ipopt import IpoptSolver
 from bicycle_mpc.mpc.solvers.problem import Plan, Problem, Solver
 from bicycle_mpc.mpc.solvers.rollout import Rollout
@@ -15,6 +15,12 @@ from bicycle_mpc.settings import Settings
 
 _SAME_STEP = 1e-4  # above the rounding of Unix times
 _LONGEST_FALLBACK = 0.5  # s for which an old plan is followed without a new one
+
+
+class Solved(Enum):
+    NEW = auto()
+    LAST = auto()  # the solve gave no safe plan, and the last one is still safe
+    NONE = auto()
 
 
 class Optimiser:
@@ -32,7 +38,7 @@ class Optimiser:
 
     def plan(
         self, time: float, attempt: Attempt, iterations: int, deadline: float
-    ) -> tuple[Plan | None, Status]:
+    ) -> tuple[Plan | None, Solved]:
         """A plan that is safe on the nonlinear model, or None if the car has to brake."""
         self.rollout.adopt_compiled_code()
         instance = attempt.instance
@@ -49,15 +55,15 @@ class Optimiser:
                     plan, safe = other, True
         if plan and safe:
             self._last, self._restart = (time, plan.inputs), None
-            return plan, attempt.status
+            return plan, Solved.NEW
         if self._last is not None and time - self._last[0] <= _LONGEST_FALLBACK:
             old = self.rollout.evaluate(instance, guess)
             if old is not None and attempt.is_safe(old):
-                return old, Status.FALLBACK
+                return old, Solved.LAST
         # Unsafe, but closer to a solution than the last guess: the next update carries on from it.
         self._last = None
         self._restart = None if plan is None else plan.inputs
-        return None, Status.FAILED
+        return None, Solved.NONE
 
     def _shifted(self, time: float) -> Array | None:
         """The last plan's inputs as seen from `time`."""

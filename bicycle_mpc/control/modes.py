@@ -1,0 +1,87 @@
+"""The controller's modes, and every transition between them. docs/architecture.md draws them.
+
+The mode is decided in two steps, since a car that has to stand needs no plan.
+"""
+
+from enum import Enum
+from typing import NamedTuple
+
+from bicycle_mpc.control.command import Status
+from bicycle_mpc.limits import Limits
+
+
+class Action(Enum):
+    TRACK = "the MPC follows the reference"
+    STOP = "brake to rest and hold"
+
+
+class Mode(Enum):
+    """What is commanded, the status that is reported, and why the car makes no progress."""
+
+    IDLE = Action.STOP, Status.IDLE, "there is no route or goal"
+    TRACKING = Action.TRACK, Status.DRIVING, ""
+    STOPPING_SHORT = Action.TRACK, Status.BLOCKED, "an obstacle leaves no room to pass"
+    WAITING = Action.STOP, Status.BLOCKED, "waiting for an obstacle to clear the path"
+    CONTACT = Action.STOP, Status.BLOCKED, "an obstacle overlaps the body"
+    AT_CUSP = Action.STOP, Status.DRIVING, "stopping where the route stops or changes gear"
+    WRONG_WAY = Action.STOP, Status.DRIVING, "stopping, since the car rolls against its path"
+    NO_PATH = Action.STOP, Status.BLOCKED, "there is no path onto the route"
+    ARRIVED = Action.STOP, Status.ARRIVED, "the car has arrived"
+    MISSED_END = Action.STOP, Status.BLOCKED, "the car is beside or past the end of its path"
+
+    def __init__(self, action: Action, status: Status, reason: str) -> None:
+        self.action, self.status, self.reason = action, status, reason
+
+
+_AT_A_STOP = (Mode.WAITING, Mode.AT_CUSP, Mode.ARRIVED, Mode.MISSED_END)
+
+
+class Progress(NamedTuple):
+    """The car on its segment."""
+
+    has_path: bool
+    remaining: float  # m to the segment's end
+    speed: float  # m/s, in the segment's direction
+    last_segment: bool
+    at_goal: bool  # within tolerance of the pose at which the task ends
+    stalled: bool  # it cannot get any nearer to the segment's end
+    contact: bool
+
+
+class Hindrance(NamedTuple):
+    """A stop that the speed profile makes for an obstacle."""
+
+    distance: float  # m
+    lasting: bool  # the obstacle is not about to leave
+
+
+def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
+    """The first rule that applies wins. TRACKING leaves the choice to `after_planning`."""
+    if not car.has_path:
+        return Mode.NO_PATH
+    if car.stalled or _rests_within(mode, car.remaining, car.speed, limits):
+        if not car.last_segment:
+            return Mode.AT_CUSP
+        return Mode.ARRIVED if car.at_goal else Mode.MISSED_END
+    if car.contact or (mode is Mode.CONTACT and abs(car.speed) > limits.rest_speed):
+        return Mode.CONTACT
+    if car.speed < -limits.crawl_speed / 4:
+        return Mode.WRONG_WAY
+    return Mode.TRACKING
+
+
+def after_planning(mode: Mode, speed: float, stop: Hindrance | None, limits: Limits) -> Mode:
+    if stop is None:
+        return Mode.TRACKING
+    if _rests_within(mode, stop.distance, speed, limits):
+        return Mode.WAITING
+    if stop.lasting and stop.distance <= speed**2 / limits.braking + limits.vehicle.length / 2:
+        return Mode.STOPPING_SHORT
+    return Mode.TRACKING
+
+
+def _rests_within(mode: Mode, distance: float, speed: float, limits: Limits) -> bool:
+    """Whether to hold. Once holding, noise in the pose does not start the car again."""
+    if mode in _AT_A_STOP:
+        return distance <= limits.hold_distance
+    return distance <= limits.goal_tolerance / 2 and abs(speed) < limits.crawl_speed / 2

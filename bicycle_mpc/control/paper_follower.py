@@ -1,0 +1,89 @@
+"""Carries out a task with the paper's problem: a point steered along the line to the goal."""
+
+import math
+
+import numpy as np
+
+from bicycle_mpc.control.modes import Mode
+from bicycle_mpc.estimation.situation import Situation
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.state import State
+from bicycle_mpc.mpc.formulation import Attempt
+from bicycle_mpc.mpc.paper_formulation import PaperFormulation
+from bicycle_mpc.mpc.paper_problem import holds_moves
+from bicycle_mpc.mpc.solvers.problem import Plan
+from bicycle_mpc.planning.navigator import Navigator
+from bicycle_mpc.settings import Settings
+from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.route import Route
+
+_ARRIVAL_SPEED = 0.5  # m/s
+
+
+class PaperFollower:
+    def __init__(self, limits: Limits, settings: Settings) -> None:
+        self.formulation = PaperFormulation(limits, settings)
+        self.mode = Mode.IDLE
+        self.deviation = 0.0
+        self._limits = limits
+        self._guide: Goal | Navigator | None = None
+        # A held move cannot plan a stop within the horizon, so the brakes make it.
+        self._arrival_speed = math.inf if holds_moves(settings) else _ARRIVAL_SPEED
+
+    def configure(self, limits: Limits, settings: Settings) -> None:
+        self._limits = limits
+        self.formulation.configure(limits, settings)
+        if isinstance(self._guide, Navigator):
+            self._guide.configure(limits)
+
+    def start(self, task: Route | Goal) -> None:
+        self._guide = task if isinstance(task, Goal) else Navigator(task, self._limits)
+        self.deviation, self.mode = 0.0, Mode.TRACKING
+
+    def relocalise(self) -> None:
+        self.mode = Mode.TRACKING
+
+    def decide(self, situation: Situation) -> Attempt | None:
+        state, guide, tolerance = situation.state, self._guide, self._limits.goal_tolerance
+        assert guide is not None
+        if isinstance(guide, Goal):
+            remaining = self._aim_at(guide, state)
+        else:
+            remaining = self._aim_along(guide, state)
+        if isinstance(guide, Navigator) and guide.stranded:
+            self.mode = Mode.NO_PATH
+        elif self.mode is Mode.ARRIVED and remaining <= 2 * tolerance:
+            pass
+        elif remaining <= tolerance and abs(state.u) < self._arrival_speed:
+            self.mode = Mode.ARRIVED
+        else:
+            self.mode = Mode.TRACKING
+            return self.formulation.pose(situation)
+        return None
+
+    def review(self, plan: Plan, situation: Situation) -> None:
+        """The paper's problem stays in local optima, as it does in the paper."""
+
+    def _aim_at(self, goal: Goal, state: State) -> float:
+        """Sets the reference, and gives the distance left."""
+        dx, dy, stage = goal.x - state.x, goal.y - state.y, self.formulation.stage
+        distance = math.hypot(dx, dy)
+        share = np.minimum(stage.time * (goal.speed / max(distance, 1e-9)), 1.0)
+        np.multiply(share, dx, stage.reference_x)
+        np.multiply(share, dy, stage.reference_y)
+        return distance
+
+    def _aim_along(self, navigator: Navigator, state: State) -> float:
+        navigator.track(state)
+        if not navigator.has_segment:
+            return 0.0
+        if navigator.remaining <= self._limits.goal_tolerance and not navigator.on_last_segment:
+            navigator.next_segment(state)
+        self.deviation = navigator.deviation
+        segment, stations, stage = navigator.segment, [navigator.station], self.formulation.stage
+        for step in np.diff(stage.time, prepend=0.0):
+            here = segment.sample(np.array([stations[-1]]))
+            stations.append(stations[-1] + step * float(here.speed_limit[0]))
+        ahead = segment.sample(np.array(stations[1:]))
+        stage.reference_x[:], stage.reference_y[:] = ahead.x - state.x, ahead.y - state.y
+        return navigator.remaining if navigator.on_last_segment else math.inf

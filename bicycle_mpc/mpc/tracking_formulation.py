@@ -1,0 +1,78 @@
+"""Poses the problem of tracking a reference, and reads the commands from its answer."""
+
+from functools import partial
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.estimation.situation import Situation
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.mpc.formulation import Attempt
+from bicycle_mpc.mpc.obstacle_slots import fill_slots
+from bicycle_mpc.mpc.solvers.problem import Instance, Plan
+from bicycle_mpc.mpc.symbols import vehicle_values
+from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, tracking_problem
+from bicycle_mpc.mpc.tracking_values import feed_forward, shared_values, stage_values
+from bicycle_mpc.planning.reference import Reference
+from bicycle_mpc.settings import Settings
+from bicycle_mpc.world.contact import touches, within_control
+from bicycle_mpc.world.obstacle import Discs
+
+_POOR_MERIT = 50.0  # a stage
+_RATE_BOUND = np.ones(len(Rates._fields))
+
+
+class TrackingFormulation:
+    def __init__(self, limits: Limits, settings: Settings) -> None:
+        self.problem = tracking_problem(settings)
+        self.reference_speed = 0.0  # m/s, the highest that the last attempt asks for
+        self._times = settings.dt * np.arange(1, settings.horizon + 1)
+        self._actuation = Actuation(0.0, 0.0, 0.0)  # at the start of the last attempt
+        self.configure(limits, settings)
+
+    def configure(self, limits: Limits, settings: Settings) -> None:
+        self._limits, self._settings = limits, settings
+        self._vehicle_values = vehicle_values(limits.vehicle)
+
+    def pose(self, situation: Situation, reference: Reference, discs: Discs) -> Attempt:
+        state, limits, car = situation.state, self._limits, self._limits.vehicle
+        direction = reference.segment.direction
+        stage = stage_values(state, reference, self._settings, limits)
+        self.reference_speed = float(stage.speed.max())
+        near = discs.select(reference.profile.nearby)
+        near = near._replace(x=near.x - state.x, y=near.y - state.y)
+        if len(near.x):
+            near = near.select(within_control(state.yaw, near, limits, direction))
+        slots = fill_slots(stage, self._times, near, limits, direction)
+        shared = shared_values(situation, direction, self._settings, limits)
+
+        def is_safe(plan: Plan) -> bool:
+            return not (len(near.x) and touches(plan.states, self._times, near, limits))
+
+        steering = min(max(situation.last.steering, -car.max_steering), car.max_steering)
+        acceleration = reference.motion.acceleration * direction
+        self._actuation = Actuation(acceleration, steering, situation.wheel)
+        start = state._replace(x=0.0, y=0.0, u=max(state.u * direction, 0.0) * direction)
+        instance = Instance(
+            start=(*start, *self._actuation),
+            stages=np.column_stack([*stage, slots]),
+            shared=np.array([*self._vehicle_values, *shared]),
+            lower=-_RATE_BOUND,
+            upper=_RATE_BOUND,
+        )
+        guess = partial(feed_forward, stage, shared, start, self._actuation, limits)
+        return Attempt(instance, is_safe, direction, guess, _POOR_MERIT * len(self._times))
+
+    def first_move(self, plan: Plan, situation: Situation) -> Control:
+        """The plan's commands one period on, so that rate limits hold at any update rate."""
+        dt, limits, last = self._settings.dt, self._limits, self._actuation
+        shares = np.clip(situation.period - (self._times - dt), 0.0, dt) @ plan.inputs
+        change = Rates(*shares.tolist())
+        return Control(
+            last.acceleration + change.jerk * limits.jerk,
+            last.steering + change.steering * limits.vehicle.max_steering_rate,
+        )
+
+    def steering(self, plan: Plan) -> Array:
+        return Actuation(*plan.states[:, len(State._fields) :].T).steering

@@ -1,0 +1,49 @@
+import pytest
+
+from bicycle_mpc import Settings, Vehicle
+from bicycle_mpc.control.modes import Hindrance, Mode, Progress, after_planning, before_planning
+from bicycle_mpc.limits import Limits
+
+LIMITS = Limits(Vehicle.load("c_class"), Settings())
+CRUISING = Progress(True, 50.0, 5.0, last_segment=True, at_goal=False, stalled=False, contact=False)
+AT_THE_END = {"remaining": 0.01, "speed": 0.0}
+
+
+@pytest.mark.parametrize(
+    ("mode", "changes", "expected"),
+    [
+        (Mode.IDLE, {}, Mode.TRACKING),
+        (Mode.TRACKING, {"has_path": False}, Mode.NO_PATH),
+        (Mode.TRACKING, AT_THE_END | {"at_goal": True}, Mode.ARRIVED),
+        (Mode.TRACKING, AT_THE_END, Mode.MISSED_END),
+        (Mode.TRACKING, AT_THE_END | {"last_segment": False}, Mode.AT_CUSP),
+        (Mode.TRACKING, {"remaining": 0.01, "at_goal": True}, Mode.TRACKING),
+        (Mode.ARRIVED, {"remaining": 0.2, "speed": 0.0, "at_goal": True}, Mode.ARRIVED),
+        (Mode.TRACKING, {"remaining": 0.2, "speed": 0.0, "at_goal": True}, Mode.TRACKING),
+        (Mode.TRACKING, {"contact": True}, Mode.CONTACT),
+        (Mode.CONTACT, {}, Mode.CONTACT),
+        (Mode.CONTACT, {"speed": 0.0}, Mode.TRACKING),
+        (Mode.TRACKING, {"speed": -1.0}, Mode.WRONG_WAY),
+    ],
+)
+def test_the_mode_before_planning(mode, changes, expected):
+    assert before_planning(mode, CRUISING._replace(**changes), LIMITS) is expected
+
+
+@pytest.mark.parametrize(
+    ("mode", "speed", "stop", "expected"),
+    [
+        (Mode.WAITING, 0.0, None, Mode.TRACKING),
+        (Mode.TRACKING, 5.0, Hindrance(40.0, lasting=True), Mode.TRACKING),
+        (Mode.TRACKING, 5.0, Hindrance(5.0, lasting=True), Mode.STOPPING_SHORT),
+        (Mode.TRACKING, 5.0, Hindrance(5.0, lasting=False), Mode.TRACKING),
+        (Mode.STOPPING_SHORT, 0.0, Hindrance(0.0, lasting=True), Mode.WAITING),
+        (Mode.WAITING, 0.0, Hindrance(0.2, lasting=True), Mode.WAITING),
+    ],
+)
+def test_the_mode_after_planning(mode, speed, stop, expected):
+    assert after_planning(mode, speed, stop, LIMITS) is expected
+
+
+def test_only_a_car_that_makes_progress_gives_no_reason():
+    assert [mode for mode in Mode if not mode.reason] == [Mode.TRACKING]
