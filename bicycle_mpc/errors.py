@@ -1,7 +1,9 @@
-"""The error for bad input."""
+"""The error for bad input, and the warning for doubtful input."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -15,3 +17,29 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+class InputWarning(UserWarning):
+    """Input that was read on an assumption. The message names the file and how to say otherwise."""
+
+
+def warn(place: object, message: str) -> None:
+    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=2)
+
+
+@contextmanager
+def reported_warnings(report: Callable[[str], object]) -> Iterator[None]:
+    """Hand each different InputWarning raised inside to `report`, such as a logger's method."""
+    show_others, seen = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_others(message, category, *more, **named)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            report(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show
+        yield
