@@ -81,11 +81,16 @@ class MultibodyCar:
     stopped where it is, and `spun_out` stays true from then on.
     """
 
-    def __init__(self, state: Any) -> None:
+    def __init__(self, state: Any, friction: float | None = None) -> None:
         start = State(*finite_array("state", state, State._fields).tolist())
         if start.u < 0:
             raise InputError(f"the multi-body car cannot reverse (u = {start.u:g} m/s)")
         self.spun_out = False
+        self._parameters = car = _commonroad().parameters
+        if friction is not None:
+            along = car.tire.p_dx1 * friction / car.tire.p_dy1
+            tyre = dataclasses.replace(car.tire, p_dx1=along, p_dy1=friction)
+            self._parameters = dataclasses.replace(car, tire=tyre)
         self._full = _settled(start, steering=0.0)
 
     @property
@@ -127,7 +132,7 @@ class MultibodyCar:
         Wheel slip is stiff, and the tyre forces jump where the camber changes sign. That rules
         out explicit steps of this length and adaptive solvers alike.
         """
-        car, _, derivative = _commonroad()
+        car, derivative = self._parameters, _commonroad().derivative
         start, inputs = self._full, (0.0, acceleration)
         implicit = _implicit_factor(
             round(math.log(start[_U]) / _SPEED_CELL),

@@ -1,105 +1,33 @@
-"""The simulated car, with the flaws of a real one."""
+"""The simulated car, with the flaws of a real one: its actuators, its ground and its odometry."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array, finite_array
-from bicycle_mpc.declarations import Declared, declare
-from bicycle_mpc.errors import InputError
-from bicycle_mpc.models.actuators import DelayLine, Demand, lag_factors, roll
-from bicycle_mpc.models.state import Control, State
-from bicycle_mpc.models.stepping import MODELS
-from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.models.actuators import DelayLine, Demand, lag_factors
+from bicycle_mpc.models.state import YAW_RATE, State, V
+from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
+from bicycle_mpc.simulation.chassis import Chassis, Effort, EquationChassis
+from bicycle_mpc.simulation.plant_settings import PlantSettings as PlantSettings
 
 PLANT_STEP = 0.01  # s
-
-
-def _noise(what: str, unit: str) -> Any:
-    return declare(f"Standard deviation of the measured {what}", 0.0, unit=unit, minimum=0)
-
-
-def _response(description: str, unit: str, minimum: float, maximum: float) -> Any:
-    description += "; unset takes the vehicle's"
-    return declare(description, None, unit=unit, minimum=minimum, maximum=maximum)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlantSettings(Declared):
-    """How the simulated car departs from the vehicle that the controller is told about."""
-
-    model: str = declare(
-        "Equations of motion; `multibody` is CommonRoad's own car and ignores the vehicle's mass, "
-        "geometry and tyres",
-        "refined",
-        choices=("refined", "paper", "kinematic", "multibody"),
-    )
-    delay: float | None = _response("Dead time from a command to the actuators", "s", 0, 2)
-    steering_lag: float | None = _response("Time constant of the steering actuator", "s", 0, 2)
-    steering_offset: float | None = _response("Wheel angle at zero command", "rad", -0.2, 0.2)
-    limit_steering_rate: bool = declare("Hold the wheels to the vehicle's steering rate", True)
-    acceleration_offset: float = declare(
-        "Added to the acceleration, like a slope", 0.0, unit="m/s²", minimum=-5, maximum=5
-    )
-    mass_scale: float = declare(
-        "True over stated mass and inertia; drive and brake forces stay those for the stated mass",
-        1.0,
-        minimum=0.1,
-        maximum=10,
-    )
-    stiffness_scale: float = declare(
-        "True over stated tyre stiffness", 1.0, minimum=0.1, maximum=10
-    )
-    speed_lag: float = declare(
-        "Time constant of the car's own speed loop, for commands that give only a speed",
-        0.1,
-        unit="s",
-        minimum=0.02,
-        maximum=5,
-    )
-    position_noise: float = _noise("x and y", "m")
-    yaw_noise: float = _noise("yaw", "rad")
-    speed_noise: float = _noise("u and v", "m/s")
-    yaw_rate_noise: float = _noise("yaw rate", "rad/s")
-    seed: int = declare("Seed of the noise", 0, minimum=0, maximum=2**31 - 1)
-    command_timeout: float = declare(
-        "The car brakes when no command has come for this long",
-        0.5,
-        unit="s",
-        positive=True,
-        infinite=True,
-    )
+_CRAWL = 0.2  # m/s: below this, a speed loop that is asked for 0 applies the brakes fully
+_STANDSTILL = 0.02  # m/s: MuJoCo's speed is never exactly 0
+_PARKING_MARGIN = 1.1  # of the braking that just holds the car
 
 
 class Plant:
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, state: Any) -> None:
-        response = ("delay", "steering_lag", "steering_offset")
         self._settings = settings
-        self._car = dataclasses.replace(
-            vehicle,
-            mass=vehicle.mass * settings.mass_scale,
-            yaw_inertia=vehicle.yaw_inertia * settings.mass_scale,
-            front_stiffness=vehicle.front_stiffness * settings.stiffness_scale,
-            rear_stiffness=vehicle.rear_stiffness * settings.stiffness_scale,
-            **{
-                name: getattr(settings, name)
-                for name in response
-                if getattr(settings, name) is not None
-            },
-        )
-        self._state = State(*finite_array("state", state, State._fields).tolist())
-        if settings.model == "paper" and self._state.u < 0:
-            raise InputError("the paper model cannot start at a negative speed")
-        self._multibody = None
-        if settings.model == "multibody":
-            from bicycle_mpc.simulation.multibody import MultibodyCar
-
-            self._multibody = MultibodyCar(self._state)
-        # A car that starts in motion rolls on until its first command acts.
-        self._line = DelayLine(Demand(speed=self._state.u))
+        self._car = settings.true_vehicle(vehicle)
+        start = State(*finite_array("state", state, State._fields).tolist())
+        self._chassis = _chassis(self._car, settings, start)
+        # A car that starts in motion rolls on until its first command acts. One at rest is parked.
+        parked = 0.0 if start.u else _PARKING_MARGIN * GRAVITY * abs(math.sin(self.slope))
+        self._drive, self._brake = 0.0, parked * settings.mass_scale
+        self._line = DelayLine(Demand(self._brake / (settings.brake_gain or 1.0), speed=start.u))
         self._commanded_at = 0.0
         self._speed_loop_limit: float | None = None
         self._wheel = 0.0
@@ -112,16 +40,27 @@ class Plant:
 
     @property
     def state(self) -> Array:
-        return np.array(self._state)
+        return np.array(self._chassis.state)
 
     @property
     def steering(self) -> float:
         """The true angle of the front wheels."""
-        return self._wheel + self._car.steering_offset
+        return self._settings.steering_gain * self._wheel + self._car.steering_offset
+
+    @property
+    def slope(self) -> float:
+        """The true slope along the car in rad, nose up positive."""
+        heading = self._chassis.state.yaw - self._settings.slope_direction
+        return math.asin(math.sin(self._incline()) * math.cos(heading))
 
     def measure(self) -> Array:
         """The state as the sensors report it."""
-        return self.state + self._random.standard_normal(len(self._noise)) * self._noise
+        measured = self.state + self._random.standard_normal(len(self._noise)) * self._noise
+        if self._settings.zero_lateral_speed:
+            measured[V] = 0.0
+        if self._settings.zero_yaw_rate:
+            measured[YAW_RATE] = 0.0
+        return measured
 
     def command(
         self, acceleration: float | None, steering: float, speed: float, limit: float = math.inf
@@ -135,24 +74,58 @@ class Plant:
     def advance(self, dt: float) -> None:
         for duration, demand in self._line.pieces(self.time, self.time + dt, PLANT_STEP):
             if self.time - self._commanded_at > self._settings.command_timeout:
-                demand = Demand(steering=self._wheel)
-            self._move(
-                Control(self._drive(demand), self._steer(demand, duration)), demand, duration
-            )
+                braking = -math.copysign(self._car.max_braking, self._chassis.state.u)
+                demand = Demand(braking, self._wheel)
+            effort, steering = self._effort(demand, duration), self._steer(demand, duration)
+            self._chassis.advance(effort, steering, self._incline(), duration)
             self.time += duration
         self._line.forget_before(self.time)
 
-    def _drive(self, demand: Demand) -> float:
-        car, settings, speed = self._car, self._settings, self._state.u
-        direction = math.copysign(1.0, speed or demand.speed)
-        wanted = demand.acceleration
-        if (limit := self._speed_loop_limit) is not None:
+    def _incline(self) -> float:
+        """The rise towards `slope_direction`, which the two axles meet one after the other."""
+        settings, car, state = self._settings, self._car, self._chassis.state
+        if settings.slope == 0:
+            return 0.0
+        direction = settings.slope_direction
+        place = state.x * math.cos(direction) + state.y * math.sin(direction)
+        along = math.cos(state.yaw - direction)
+        low, high = sorted((place - along * car.rear_length, place + along * car.front_length))
+        high = max(high, low + car.width)
+        start = low if settings.slope_start is None else max(low, settings.slope_start)
+        end = high if settings.slope_end is None else min(high, settings.slope_end)
+        return settings.slope * max(end - start, 0.0) / (high - low)
+
+    def _effort(self, demand: Demand, duration: float) -> Effort:
+        """Let the drive and the brakes follow the demand, and give their means meanwhile."""
+        car, settings, speed = self._car, self._settings, self._chassis.state.u
+        wanted, limit = demand.acceleration, self._speed_loop_limit
+        if limit is not None:
             wanted = min(max((demand.speed - speed) / settings.speed_lag, -limit), limit)
-        onward = min(max(direction * wanted, -car.max_braking), car.max_acceleration)
-        slope = settings.acceleration_offset
-        if demand.speed == 0:  # brake and hold, on a slope too
-            onward, slope = (onward if onward < 0 else -car.max_braking), 0.0
-        return direction * onward / settings.mass_scale + slope
+        drive, brake = self._pedals(wanted, demand.speed)
+        mean, end = lag_factors(duration, car.drive_lag)
+        drive_error, brake_error = self._drive - drive, self._brake - brake
+        self._drive, self._brake = drive + end * drive_error, brake + end * brake_error
+        drive, brake = drive + mean * drive_error, brake + mean * brake_error
+
+        push = settings.acceleration_offset
+        if demand.speed == 0 and settings.holds_itself:
+            push = 0.0
+            if wanted * speed >= 0 or (settings.model == "mujoco" and abs(speed) < _STANDSTILL):
+                drive, brake = 0.0, car.max_braking
+        elif demand.speed == 0 and limit is not None and abs(speed) < _CRAWL:
+            brake = car.max_braking * settings.brake_gain
+        return Effort(drive / settings.mass_scale, brake / settings.mass_scale, push, demand.speed)
+
+    def _pedals(self, wanted: float, gear: float) -> tuple[float, float]:
+        """The signed drive and the braking, in m/s² of the stated mass."""
+        car, settings, speed = self._car, self._settings, self._chassis.state.u
+        if gear and settings.holds_itself:
+            gear = speed or gear
+        drive = min(abs(wanted), car.max_acceleration) if wanted * gear > 0 else 0.0
+        brake = 0.0
+        if drive == 0 or wanted * speed < 0:  # against the motion, brakes add what the drive lacks
+            brake = max(min(abs(wanted), car.max_braking) - drive, 0.0)
+        return math.copysign(drive, wanted) * settings.drive_gain, brake * settings.brake_gain
 
     def _steer(self, demand: Demand, duration: float) -> float:
         """Turn the wheels, and give their mean angle meanwhile."""
@@ -166,13 +139,12 @@ class Plant:
             end = before + math.copysign(reach, end - before)
             mean = (before + end) / 2
         self._wheel = end
-        return mean + car.steering_offset
+        return self._settings.steering_gain * mean + car.steering_offset
 
-    def _move(self, control: Control, demand: Demand, duration: float) -> None:
-        if self._multibody is None:
-            name = self._settings.model
-            speed = max(demand.speed, 0.0) if name == "paper" else demand.speed
-            self._state = roll(MODELS[name], self._car, self._state, control, speed, duration)
-        else:
-            self._multibody.advance(*control, duration)
-            self._state = State(*np.asarray(self._multibody.state).tolist())
+
+def _chassis(car: Vehicle, settings: PlantSettings, start: State) -> Chassis:
+    if settings.model == "mujoco":
+        from bicycle_mpc.simulation.mujoco_chassis import MujocoChassis
+
+        return MujocoChassis(car, settings, start)
+    return EquationChassis(car, settings, start)

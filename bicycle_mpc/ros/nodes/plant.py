@@ -3,9 +3,10 @@
 from contextlib import suppress
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion, TransformStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from scipy.spatial.transform import Rotation
 from std_srvs.srv import SetBool
 
 from bicycle_mpc.errors import InputError
@@ -113,6 +114,8 @@ class PlantNode(StoppableNode):
         frames = self._interface.fixed_frame, self._interface.base_frame
         measured = shifted(State(*self._plant.measure().tolist()), self._offset)
         odometry = odometry_message(self._time, measured, *frames)
+        if not self._settings.zero_pitch and (slope := self._plant.slope):
+            odometry.pose.pose.orientation = _orientation(measured.yaw, slope)
         self._odometry.publish(odometry)
         if self._truth.get_subscription_count():
             truth = State(*self._plant.state.tolist())
@@ -122,3 +125,9 @@ class PlantNode(StoppableNode):
             link.transform.translation.x, link.transform.translation.y = measured.x, measured.y
             link.transform.rotation = odometry.pose.pose.orientation
             self._tf.publish(self._tf.msg_type(transforms=[link]))
+
+
+def _orientation(yaw: float, slope: float) -> Quaternion:
+    """In REP 103 a nose that points up is a negative pitch."""
+    x, y, z, w = Rotation.from_euler("ZY", [yaw, -slope]).as_quat().tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)
