@@ -24,3 +24,19 @@ class Footprint(NamedTuple):
         across = np.abs(left) - self.half_width
         inside = np.minimum(np.maximum(along, across), 0.0)
         return np.hypot(np.maximum(along, 0.0), np.maximum(across, 0.0)) + inside
+
+    def nearest_on(self, middle: Array, axis: Array, half: Array) -> Array:
+        """The point of each line segment that is nearest to the outline, or inside it.
+
+        Places are complex, in the body frame. A segment runs `half` each way along its unit `axis`.
+        """
+        normal = 1j * axis
+        height = ((middle - self.offset) * normal.conj()).real
+        corner = self.half_length * np.sign(normal.real) + 1j * self.half_width * np.sign(
+            normal.imag
+        )
+        support = (corner * normal.conj()).real + 1e-12
+        # The line is nearest opposite that corner, or else it crosses the diagonal to it.
+        aim = self.offset + corner * np.minimum(np.maximum(height / support, -1.0), 1.0)
+        along = ((aim - middle) * axis.conj()).real
+        return middle + axis * np.minimum(np.maximum(along, -half), half)

@@ -1,0 +1,87 @@
+"""The one form that every shape takes: line segments with a radius. Places are complex."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.models.footprint import Footprint
+
+
+class Capsules(NamedTuple):
+    """One array per field. A disc has no length; a polygon's edge has no radius."""
+
+    middle: Array
+    axis: Array  # of unit length
+    half: Array  # m from the middle to each end
+    radius: Array  # m
+    velocity: Array  # m/s
+    owner: np.ndarray  # the same number for the parts of one shape
+
+    @classmethod
+    def between(
+        cls, start: Array, end: Array, radius: Array, velocity: Array, owner: np.ndarray
+    ) -> "Capsules":
+        step = end - start
+        length = np.abs(step)
+        axis = np.where(length > 0, step, 1.0) / np.where(length > 0, length, 1.0)
+        return cls((start + end) / 2, axis, length / 2, radius, velocity, owner)
+
+    @classmethod
+    def joined(cls, groups: Iterable["Capsules"]) -> "Capsules":
+        filled = [group for group in groups if group.size]
+        if len(filled) < 2:
+            return filled[0] if filled else NO_CAPSULES
+        return cls(*(np.concatenate(fields) for fields in zip(*filled, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.middle)
+
+    def select(self, which: np.ndarray) -> "Capsules":
+        return Capsules(*[field[which] for field in self])
+
+    def cut(self, longest: float) -> "Capsules":
+        """The same shapes, in parts no longer than `longest`."""
+        if 2 * self.half.max(initial=0.0) <= longest:
+            return self
+        counts = np.maximum(np.ceil(2 * self.half / longest), 1).astype(int)
+        index = np.repeat(np.arange(self.size), counts)
+        parts, number = (
+            self.select(index),
+            np.arange(len(index)) - (counts.cumsum() - counts)[index],
+        )
+        half = parts.half / counts[index]
+        middle = parts.middle + parts.axis * ((2 * number + 1) * half - parts.half)
+        return parts._replace(middle=middle, half=half)
+
+    def distance_to(self, places: Array) -> Array:
+        """From each capsule's surface to `places`, which broadcast against the fields."""
+        local = (places - self.middle) * self.axis.conj()
+        return np.hypot(np.maximum(np.abs(local.real) - self.half, 0.0), local.imag) - self.radius
+
+    def seen_from(self, body: Footprint, place: Array | complex, facing: Array | complex) -> Array:
+        """The point of each segment that is nearest to the body, in the body frame.
+
+        The centre of gravity's `place` and the unit `facing` broadcast against the fields.
+        """
+        turn = np.conj(facing)
+        middle = (self.middle - place) * turn
+        if not self.half.any():
+            return middle
+        return body.nearest_on(middle, self.axis * turn, self.half)
+
+    def gaps(self, body: Footprint, place: Array | complex, facing: Array | complex) -> Array:
+        """From the body to each capsule in m, negative where they overlap."""
+        seen = self.seen_from(body, place, facing)
+        return body.distance(seen.real, seen.imag) - self.radius
+
+    def after(self, seconds: Array | float) -> "Capsules":
+        """Moved on. A column of times gives `middle` a row for each."""
+        return self._replace(middle=self.middle + seconds * self.velocity)
+
+
+NO_CAPSULES = Capsules(
+    *(np.empty(0, kind) for kind in (complex, complex, float, float, complex, int))
+)

@@ -1,0 +1,125 @@
+"""All that the car believes to be around it: obstacles, scans and the map, as one set of shapes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
+from bicycle_mpc.world.fitting import fit_capsules
+from bicycle_mpc.world.obstacle import Obstacle, Polygon
+from bicycle_mpc.world.shapes import Shapes
+
+_DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its size
+_TOLERANCE = 0.01  # car widths by which a finely drawn obstacle may grow
+_SMALL_DISC = 0.25  # car widths
+_MANY_DISCS = 16
+_SENSED_OWNERS = 1 << 30
+
+
+class Senses(Protocol):
+    """What scans and the map supply."""
+
+    @property
+    def active(self) -> bool: ...
+    @property
+    def version(self) -> int: ...
+    @property
+    def spacing(self) -> float: ...
+    def points(self, centre: complex, reach: float) -> Array: ...
+    def moving(self, time: float) -> list[Obstacle]: ...
+    def blocked(self, places: Array) -> np.ndarray: ...
+    def free_distance(self, places: Array, distance: Array) -> float: ...
+
+
+class Surroundings:
+    """Places are complex numbers in the fixed frame."""
+
+    def __init__(self, limits: Limits, senses: Senses | None = None) -> None:
+        self._senses = senses
+        self.configure(limits)
+
+    def configure(self, limits: Limits) -> None:
+        self._limits = limits
+        self.obstacles: list[Obstacle] = []  # those given, then those that move in scans
+        self._shapes = Shapes()
+
+    def observe(self, time: float, obstacles: Sequence[Obstacle]) -> None:
+        """Take the obstacles as they are at `time`, which is when the next command acts."""
+        present = list(obstacles)
+        if senses := self._active_senses():
+            present += senses.moving(time)
+        if present != self.obstacles:
+            self.obstacles, self._shapes = present, self._outlined(present)
+
+    def around(self, centre: complex, reach: float) -> Shapes:
+        """Every obstacle, and what is sensed within `reach` of `centre`."""
+        senses = self._active_senses()
+        if senses is None:
+            return self._shapes
+        sensed = self._fitted(senses.points(centre, reach), senses.spacing)
+        capsules = Capsules.joined([self._shapes.capsules, sensed])
+        return Shapes(capsules, self._shapes.polygons, senses.blocked)
+
+    def standing(self, centre: complex, reach: float) -> Shapes:
+        """The same without what moves."""
+        capsules, polygons, is_solid = self.around(centre, reach)
+        slowest = self._limits.still_speed
+        still = tuple(each for each in polygons if math.hypot(each.vx, each.vy) < slowest)
+        return Shapes(capsules.select(capsules.velocity == 0), still, is_solid)
+
+    def free_distance(self, places: Array, distance: Array) -> float:
+        """Up to which of the distances the places have been seen to be free; inf if all have."""
+        senses = self._active_senses()
+        return math.inf if senses is None else senses.free_distance(places, distance)
+
+    def _active_senses(self) -> Senses | None:
+        return self._senses if self._senses is not None and self._senses.active else None
+
+    def _fitted(self, points: Array, spacing: float) -> Capsules:
+        if not len(points):
+            return NO_CAPSULES
+        found = fit_capsules(points, 0.0, spacing / 2, self._limits.vehicle.width)
+        # A wall runs on between its last point here and its first in the next capsule.
+        half = found.half + np.minimum(found.half, spacing / 2)
+        return found._replace(half=half, owner=found.owner + _SENSED_OWNERS)
+
+    def _outlined(self, obstacles: list[Obstacle]) -> Shapes:
+        """Crowds of small discs merge. Slow obstacles stand: trackers' velocities are noisy."""
+        width = self._limits.vehicle.width
+        single, crowds = obstacles, []
+        if len(obstacles) > _MANY_DISCS:
+            single, crowds = _crowds(obstacles, _SMALL_DISC * width)
+        capsules, polygons, _ = Shapes.of(single, _TOLERANCE * width)
+        groups, owner = [capsules], len(single)
+        for crowd in crowds:
+            first, points = crowd[0], np.array([complex(each.x, each.y) for each in crowd])
+            found = fit_capsules(points, first.radius, _TOLERANCE * width, width)
+            velocity = found.velocity + complex(first.vx, first.vy)
+            groups.append(found._replace(velocity=velocity, owner=found.owner + owner))
+            owner += found.size
+        capsules = Capsules.joined(groups)
+        if capsules.velocity.any():
+            speed = np.abs(capsules.velocity)
+            moves = speed >= self._limits.still_speed
+            radius = capsules.radius + ~moves * _DRIFT_TIME * speed
+            capsules = capsules._replace(radius=radius, velocity=moves * capsules.velocity)
+        return Shapes(capsules, polygons)
+
+
+def _crowds(
+    obstacles: list[Obstacle], largest: float
+) -> tuple[list[Obstacle], list[list[Obstacle]]]:
+    """The obstacles that stay as they are, and groups of many discs of one size and velocity."""
+    single, alike = [], defaultdict(list)
+    for each in obstacles:
+        if each.radius > largest or isinstance(each, Polygon):
+            single.append(each)
+        else:
+            alike[each.radius, each.vx, each.vy].append(each)
+    single += [each for group in alike.values() if len(group) <= _MANY_DISCS for each in group]
+    return single, [group for group in alike.values() if len(group) > _MANY_DISCS]
