@@ -1,14 +1,17 @@
-# make demo    drive stop-and-go on real ROS 2 nodes (SCENARIO=name picks another)
-# make test    run the tests (TESTS=... passes arguments to pytest)
-# make bench   time the solver against its peers
-# make peers   install acados and do-mpc for that (PYTHON_3_12=... names the Python for acados)
-# make lint    check style, types and the direction of imports
-# make docs    refresh the parameter tables in docs/
+# make demo      drive stop-and-go on real ROS 2 nodes (SCENARIO=name picks another)
+# make test      run the quick tests (TESTS=... passes arguments to pytest)
+# make test-all  those, the long sweeps, and installs into new environments
+# make bench     time the solver against its peers
+# make peers     install acados and do-mpc for that (PYTHON_3_12=... names the Python for acados)
+# make lint      check style, types and the direction of imports
+# make docs      refresh the parameter tables in docs/
 #
 # Each installs what it needs into a virtual environment: see docs/install.md.
 
 SCENARIO ?= stop_and_go
 TESTS ?=
+WORKERS ?= logical
+EXTRAS ?= mujoco view
 PYTHON ?= python3
 WHEELS ?= jazzy
 PYTHON_3_12 ?= python3.12
@@ -42,8 +45,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 ROS_EXTRA := $(if $(filter jazzy,$(WHEELS)),ros,ros-$(WHEELS))
 HAS_ROS := $(BIN)/python -c 'import rclpy' 2>/dev/null
 TRY := $(MAKE) --no-print-directory
+PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test bench peers lint docs test-environment
+.PHONY: demo test test-all bench peers lint docs test-environment
 .NOTPARALLEL:
 
 demo: $(VENV)/.core
@@ -56,10 +60,14 @@ demo: $(VENV)/.core
 	fi
 
 test: test-environment
-	$(BIN)/python -m pytest $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+test-all: test-environment
+	$(PYTEST) --installs $(TESTS)
 
 test-environment: $(VENV)/.test
-	@$(TRY) --silent $(VENV)/.ros $(VENV)/.messages || echo "Tests that need the above will be skipped."
+	@$(TRY) --silent --keep-going $(VENV)/.ros $(VENV)/.messages $(EXTRAS:%=$(VENV)/.extra-%) \
+	  || echo "Tests that need the above will be skipped."
 
 bench: $(VENV)/.core
 	$(BIN)/python -m benchmark.speed
@@ -98,6 +106,12 @@ $(VENV)/.test: $(VENV)/.core
 	@$(INSTALL) --use-pep517 --editable '.[test,bags,multibody]'
 	@touch $@
 
+# These have wheels for some platforms and versions only, and take too long to build.
+$(VENV)/.extra-%: $(VENV)/.core
+	@echo "Installing the extra '$*'"
+	@$(INSTALL) --only-binary :all: --use-pep517 --editable '.[$*]'
+	@touch $@
+
 $(VENV)/.lint: $(VENV)/.core requirements/lint.txt
 	@$(INSTALL) --requirement requirements/lint.txt
 	@touch $@
@@ -110,7 +124,7 @@ $(VENV)/.ros: $(VENV)/.core
 	@$(INSTALL) --use-pep517 --editable '.[$(ROS_EXTRA)]'
 	@touch $@
 
-$(VENV)/.messages: requirements/generators-$(WHEELS).txt $(wildcard test/message_fixtures/*/msg/*) | $(VENV)/.ros
+$(VENV)/.messages: requirements/generators-$(WHEELS).txt $(wildcard test/message_fixtures/*/*/*) | $(VENV)/.ros
 	@if $(HAS_ROS); then \
 	  echo "Generating message types, once (a minute or two)"; \
 	  $(INSTALL) --requirement $< && $(BIN)/python tools/build_messages.py && touch $@; \

@@ -10,9 +10,11 @@ SHARE = f"share/{NAME}"
 NODES = ("controller_node", "plant_node", "sandbox_node", "scenario_node")
 ROS_PACKAGES = (
     "rclpy[fastrtps]",
+    "action-msgs",
     "diagnostic-msgs",
     "geometry-msgs",
     "nav-msgs",
+    "sensor-msgs",
     "std-srvs",
     "trajectory-msgs",
     "visualization-msgs",
@@ -63,7 +65,9 @@ setup(
         "ros-kilted": wheels("kilted"),
         "bags": ["rosbags"],
         "multibody": ["commonroad-vehicle-models"],
-        "test": ["pytest", "selenium"],
+        "mujoco": ["mujoco>=3"],
+        "view": ["rerun-sdk~=0.47.0"],  # its interface changes with each minor version
+        "test": ["pyproj", "pytest", "pytest-xdist>=3.2", "selenium", "shapely"],
     },
     entry_points={
         "console_scripts": [

@@ -1,7 +1,9 @@
 """Keeps the tests, and every process they start, off the network and out of the user's home."""
 
+import contextlib
 import os
 import shutil
+import socket
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +22,7 @@ _NETWORK_SETTINGS = (
     "ROS_STATIC_PEERS",
 )
 _DOMAINS = range(20, 100)  # clear of the usual ones, and of Linux's ephemeral ports
+_FIRST_DDS_PORT, _PORTS_PER_DOMAIN = 7400, 250
 
 
 def pytest_addoption(parser):
@@ -35,13 +38,31 @@ def pytest_configure(config):
         os.environ.pop(name, None)
     os.environ.update(
         ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
-        ROS_DOMAIN_ID=str(_DOMAINS[os.getpid() % len(_DOMAINS)]),
+        ROS_DOMAIN_ID=str(_claim_domain(config)),
         ROS_HOME=str(Path(home, "ros")),
         ROS_PYTHON_CHECK_FIELDS="1",
-        XDG_CACHE_HOME=str(Path(home, "cache")),
     )
+    if not hasattr(config, "workerinput"):  # workers inherit it
+        # Compiled code is keyed by its content, so it can be kept from one run to the next.
+        kept = hasattr(config, "cache") and config.cache.mkdir("home")
+        os.environ["XDG_CACHE_HOME"] = str(kept or Path(home, "cache"))
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def _claim_domain(config):
+    """A DDS domain that no other worker or run has, held until this process ends.
+
+    The lock is the TCP twin of the domain's first UDP port: it spans users, and a crash frees it.
+    """
+    lock = socket.socket()
+    config.add_cleanup(lock.close)
+    first = os.getpid() % len(_DOMAINS)  # so that a run does not hear the last one's stragglers
+    for domain in (*_DOMAINS[first:], *_DOMAINS[:first]):
+        with contextlib.suppress(OSError):
+            lock.bind(("127.0.0.1", _FIRST_DDS_PORT + _PORTS_PER_DOMAIN * domain))
+            return domain
+    raise pytest.UsageError("every DDS domain is taken by other test runs")
 
 
 class _NeedsRclpy(pytest.Module):

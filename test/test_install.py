@@ -1,4 +1,4 @@
-"""The package as users get it. The tests that download packages run with `--installs`."""
+"""The package as users get it. The tests that download packages run in `make test-all`."""
 
 import json
 import os
@@ -33,15 +33,9 @@ def run(*command, cwd):
     return result.stdout
 
 
-def new_environment(folder):
-    """Its bin folder."""
-    run(sys.executable, "-m", "venv", "environment", cwd=folder)
-    return folder / "environment" / "bin"
-
-
 def install(programs, *arguments):
     pins = ROOT / "requirements" / "pins.txt"
-    run(programs / "pip", "install", "--constraint", pins, *arguments, cwd=programs)
+    run(programs / "pip", "install", "--no-compile", "--constraint", pins, *arguments, cwd=programs)
 
 
 def assert_succeeded(folder):
@@ -53,7 +47,7 @@ def assert_succeeded(folder):
 def repository(request, tmp_path_factory):
     """A git repository of the working tree as it stands, so that no build litters the checkout."""
     if not request.config.getoption("--installs"):
-        pytest.skip("downloads packages: run with --installs")
+        pytest.skip("downloads packages: run `make test-all`")
     copy = tmp_path_factory.mktemp("source") / "bicycle_mpc"
     for name in run("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
         if (ROOT / name).is_file():
@@ -97,7 +91,38 @@ def test_starting_loads_nothing_that_it_does_not_need(program, too_slow):
     assert too_slow.isdisjoint(loaded)
 
 
-def test_the_wheel_holds_every_shipped_file(repository, wheel):
+@pytest.mark.slow
+def test_installs_from_a_wheel_from_git_and_with_colcon(repository, wheel, tmp_path):
+    """One test, so that one worker downloads the dependencies, once."""
+    run(sys.executable, "-m", "venv", "environment", cwd=tmp_path)
+    programs = tmp_path / "environment" / "bin"
+
+    def folder(name):
+        (tmp_path / name).mkdir()
+        return tmp_path / name
+
+    def uninstall():
+        run(programs / "pip", "uninstall", "--yes", "bicycle_mpc", cwd=programs)
+
+    assert_holds_every_shipped_file(wheel, repository)
+    install(programs, f"bicycle_mpc @ {wheel.as_uri()}")
+    assert "rclpy" not in run(programs / "pip", "freeze", cwd=tmp_path)
+    assert_simulates(programs, folder("wheel"))
+
+    uninstall()
+    install(programs, "colcon-bash", "colcon-metadata", "colcon-ros")
+    assert_colcon_builds(programs, repository, folder("copied"))
+    assert_colcon_builds(programs, repository, folder("linked"), "--symlink-install")
+
+    # Before version 24, pip refuses a named git URL that has no host.
+    install(programs, f"bicycle_mpc[ros] @ git+file://localhost{repository}")
+    assert_simulates(programs, folder("git"))
+    if (sys.platform, platform.machine()) == ("linux", "x86_64"):  # where the rclpy wheels exist
+        run(programs / "bicycle-mpc", "demo", "stop_and_go", "--out", "nodes", cwd=tmp_path)
+        assert_succeeded(tmp_path / "nodes")
+
+
+def assert_holds_every_shipped_file(wheel, repository):
     with zipfile.ZipFile(wheel) as archive:
         held = {name.split("/share/bicycle_mpc/")[-1] for name in archive.namelist()}
     shipped = run("git", "ls-files", "bicycle_mpc", "config", "launch", cwd=repository).split()
@@ -105,44 +130,22 @@ def test_the_wheel_holds_every_shipped_file(repository, wheel):
     assert set(shipped) - held == set()
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip_gives_simulate_and_with_the_extra_demo(repository, wheel, tmp_path, source):
-    # Before version 24, pip refuses a named git URL that has no host.
-    url = wheel.as_uri() if source == "wheel" else f"git+file://localhost{repository}"
-    programs = new_environment(tmp_path)
-    install(programs, f"bicycle_mpc @ {url}")
-    assert "rclpy" not in run(programs / "pip", "freeze", cwd=tmp_path)
-    usage = run(programs / "bicycle-mpc", "--help", cwd=tmp_path)
+def assert_simulates(programs, folder):
+    usage = run(programs / "bicycle-mpc", "--help", cwd=folder)
     assert [name for name in SCENARIOS if name not in usage] == []
-    run(programs / "bicycle-mpc", "simulate", "stop_and_go", "--out", "offline", cwd=tmp_path)
-    assert_succeeded(tmp_path / "offline")
-
-    if (sys.platform, platform.machine()) != ("linux", "x86_64"):
-        pytest.skip("the rclpy wheels are for x86-64 Linux")
-    install(programs, f"bicycle_mpc[ros] @ {url}")
-    run(programs / "bicycle-mpc", "demo", "stop_and_go", "--out", "nodes", cwd=tmp_path)
-    assert_succeeded(tmp_path / "nodes")
+    run(programs / "bicycle-mpc", "simulate", "stop_and_go", "--out", "offline", cwd=folder)
+    assert_succeeded(folder / "offline")
 
 
-@pytest.fixture(scope="module")
-def colcon(wheel, tmp_path_factory):
-    """In an environment that has the package's dependencies, but not the package."""
-    programs = new_environment(tmp_path_factory.mktemp("colcon"))
-    install(programs, wheel, "colcon-bash", "colcon-metadata", "colcon-ros")
-    run(programs / "pip", "uninstall", "--yes", "bicycle_mpc", cwd=programs)
-    return programs / "colcon"
-
-
-@pytest.mark.parametrize("options", [[], ["--symlink-install"]], ids=["copied", "linked"])
-def test_a_colcon_install_finds_its_presets(repository, colcon, tmp_path, options):
-    source = shutil.copytree(repository, tmp_path / "src" / "bicycle_mpc")
-    run(colcon, "build", *options, cwd=tmp_path)
+def assert_colcon_builds(programs, repository, workspace, *options):
+    source = shutil.copytree(repository, workspace / "src" / "bicycle_mpc")
+    run(programs / "colcon", "build", *options, cwd=workspace)
     if not options:
         shutil.rmtree(source)
-    prefix = tmp_path / "install" / "bicycle_mpc"
-    for node in ("controller_node", "plant_node", "scenario_node"):
+    prefix = workspace / "install" / "bicycle_mpc"
+    for node in ("controller_node", "plant_node", "sandbox_node", "scenario_node"):
         assert os.access(prefix / "lib" / "bicycle_mpc" / node, os.X_OK)
     assert (prefix / "share" / "bicycle_mpc" / "launch" / "stop_and_go.launch.py").is_file()
     script = "source install/setup.bash && bicycle-mpc simulate stop_and_go --out offline"
-    run("bash", "-c", script, cwd=tmp_path)
-    assert_succeeded(tmp_path / "offline")
+    run("bash", "-c", script, cwd=workspace)
+    assert_succeeded(workspace / "offline")
