@@ -43,8 +43,9 @@ def _contents(run: Run, summary: dict[str, Any], gif: bool) -> Iterator[tuple[st
 def _trajectory(run: Run) -> str:
     """One row a sample, with every digit, so that it reads back exactly."""
     lines = [",".join(("time", *State._fields, *Control._fields, "status"))]
-    for time, state, command, _ in run.samples:
-        numbers = (time, *state, command.acceleration, command.steering)
+    for sample in run.samples:
+        command = sample.command
+        numbers = (sample.time, *sample.state, command.acceleration, command.steering)
         lines.append(",".join((*(repr(float(number)) for number in numbers), str(command.status))))
     return "\n".join(lines) + "\n"
 
