@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bicycle_mpc.arrays import Array
+from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 
@@ -20,6 +21,14 @@ def braking_acceleration(limits: Limits, speed: float, last: float, period: floa
     if abs(speed) < limits.crawl_speed:  # the last centimetres need no jolt
         building = min(building, max(-direction * last, limits.braking / 2))
     return -direction * min(limits.vehicle.max_braking, easing, building) + 0.0
+
+
+class Brakes:
+    """Brings the car to rest, and holds it there."""
+
+    def acceleration(self, situation: Situation, limits: Limits) -> float:
+        last = situation.last.acceleration
+        return braking_acceleration(limits, situation.state.u, last, situation.period)
 
 
 def stopping_prediction(state: State, deceleration: float, times: Array) -> Array:

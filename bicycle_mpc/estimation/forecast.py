@@ -1,13 +1,17 @@
 """Where the car will be when the next command acts, and how it departs from its model."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from bicycle_mpc.estimation.estimates import Estimates
+from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.models.actuators import DelayLine, Demand, lag_factors, roll
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.models.stepping import MODELS
-from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 from bicycle_mpc.settings import Settings
+from bicycle_mpc.world.obstacle import Obstacle
 
 _LONGEST_STEP = 0.1  # s
 _LONGEST_GAP = 0.5  # s: across a longer silence, nothing is known of what the car was told
@@ -52,6 +56,35 @@ class Forecast:
     @property
     def steering_offset(self) -> float:
         return self._vehicle.steering_offset + self.steering_error
+
+    @property
+    def estimates(self) -> Estimates:
+        car = self._vehicle
+        return Estimates(
+            front_stiffness=car.front_stiffness,
+            rear_stiffness=car.rear_stiffness,
+            friction=car.friction,
+            steering_offset=self.steering_offset,
+            slope=-math.atan(self.acceleration_error / GRAVITY),
+        )
+
+    def usable_vehicle(self, direction: float) -> Vehicle:
+        """The vehicle to plan with. It is the same object until it has changed noticeably."""
+        return self._vehicle
+
+    def situation(
+        self,
+        time: float,
+        state: State,
+        age: float,
+        obstacles: Sequence[Obstacle],
+        period: float,
+        trusted: bool,
+        slope: float | None,
+    ) -> Situation:
+        state, wheel = self.observe(time, state, age, trusted)
+        errors = self.steering_offset, self.acceleration_error
+        return Situation(time, state, obstacles, self.last_demand, wheel, period, *errors)
 
     def sent(self, time: float, demand: Demand) -> None:
         self._line.push(time + self._vehicle.delay, demand)

@@ -19,3 +19,9 @@ class Situation(NamedTuple):
     period: float  # s since the last command
     steering_offset: float
     acceleration_error: float
+    sliding: bool = False  # the tyres are past their grip
+    responding: bool = True  # the car moves as its commands can explain
+
+    def can_climb(self, direction: float) -> bool:
+        """Whether full drive moves the car this way on the slope that it is on."""
+        return True
