@@ -1,6 +1,8 @@
 """What `simulate` and `demo` share: their arguments and their closing summary."""
 
 import argparse
+import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +38,25 @@ def claim_run_folder(arguments: argparse.Namespace, name: str) -> Path:
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     outcome = summary["outcome"].replace("_", " ")
     print(f"{summary['scenario']}: {outcome} after {summary['duration']:.1f} s")
+    if failure := summary["failure"]:
+        print(f"  At {failure['time']:.1f} s, at ({failure['x']:.2f}, {failure['y']:.2f}):")
+        print(textwrap.indent(textwrap.fill(failure["what"], 96), "  "))
     for stop in summary["stops"][:5]:
         print(f"  stopped         at ({stop['x']:.2f}, {stop['y']:.2f}), {stop['time']:.1f} s")
+    gap = summary["min_clearance"]
+    if gap is not None and summary["clearance_from"] != "body":
+        print(
+            f"  safety circle   {abs(gap):.3f} m {'inside' if gap < 0 else 'outside'} it at the "
+            f"nearest. This is no gap to a body: the paper's\n{'':18}problem holds the centre of "
+            "gravity outside a wide circle round the obstacle"
+        )
+        summary = summary | {"min_clearance": None}
     for label, key, scale, unit in (
         ("from the end", "final_distance", 1, "m"),
+        ("off its heading", "final_heading_error", math.degrees(1), "degrees"),
         ("least clearance", "min_clearance", 1, "m"),
-        ("lateral error", "lateral_error_rms", 1, "m RMS"),
+        ("from the route", "lateral_error_rms", 1, "m RMS"),
+        ("from the plan", "plan_error_rms", 1, "m RMS"),
         ("solve time", "solve_time_median", 1e3, "ms median"),
     ):
         if summary[key] is not None:

@@ -6,14 +6,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bicycle_mpc.commands._run import add_run_arguments, claim_run_folder, print_summary
 from bicycle_mpc.errors import located
 
 if TYPE_CHECKING:
-    from bicycle_mpc.control.command import Command
-    from bicycle_mpc.simulation.closed_loop import Driver
+    from bicycle_mpc.simulation.run import Sample
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _PROGRESS_PERIOD = 5.0  # s
@@ -31,10 +30,10 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed)
     with _deferred_signals() as received:
         with located(arguments.scenario):
-            driver = _Watched(scenario_controller(scenario), received)
+            controller = scenario_controller(scenario)
         folder = claim_run_folder(arguments, scenario.name)
         print(scenario.description or scenario.name, flush=True)
-        result = simulate(scenario, driver)
+        result = simulate(scenario, controller, _Progress(received))
         print_summary(write_run(result, folder, gif=arguments.gif), folder)
     return 0 if result.succeeded else 1
 
@@ -57,16 +56,17 @@ def _deferred_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-class _Watched:
-    """A driver that shows the progress of a long run, and ends it once a signal has come."""
+class _Progress:
+    """Shows the progress of a long run, and ends it once a signal has come."""
 
-    def __init__(self, driver: "Driver", signals: list[int]) -> None:
-        self._driver, self._signals, self._shown = driver, signals, monotonic()
+    def __init__(self, signals: list[int]) -> None:
+        self._signals, self._shown = signals, monotonic()
 
-    def update(self, time: float, state: Any, obstacles: Any) -> "Command":
+    def __call__(self, sample: "Sample") -> None:
         if self._signals:
             raise KeyboardInterrupt
         if monotonic() - self._shown > _PROGRESS_PERIOD:
-            print(f"  {time:.0f} s driven; Ctrl-C ends the run and saves it", file=sys.stderr)
+            print(
+                f"  {sample.time:.0f} s driven; Ctrl-C ends the run and saves it", file=sys.stderr
+            )
             self._shown = monotonic()
-        return self._driver.update(time, state, obstacles)

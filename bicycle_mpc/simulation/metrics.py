@@ -1,5 +1,6 @@
 """Figures measured on a run."""
 
+import dataclasses
 import math
 from collections import Counter
 from typing import Any
@@ -7,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.models.state import State, X, Y
-from bicycle_mpc.settings import footprint
-from bicycle_mpc.simulation.playthrough import MOVING_SPEED, STOPPED_SPEED, end_point
+from bicycle_mpc.models.state import State
+from bicycle_mpc.simulation.failure import failure
+from bicycle_mpc.simulation.judge import STOPPED_SPEED, Ruler, end_errors
+from bicycle_mpc.simulation.playthrough import MOVING_SPEED
 from bicycle_mpc.simulation.route_gauge import RouteGauge
 from bicycle_mpc.simulation.run import Run
-from bicycle_mpc.world.obstacle import Discs
-from bicycle_mpc.world.obstacle import clearances as body_clearances
 
 
 def states(run: Run) -> State:
@@ -27,16 +27,25 @@ def lateral_errors(run: Run) -> Array | None:
     if run.scenario.route is None:
         return None
     gauge = RouteGauge(run.scenario.route, run.scenario.vehicle)
-    return np.array([gauge.measure(sample.state[X], sample.state[Y]) for sample in run.samples])
+    return np.array([gauge.measure(State(*sample.state)) for sample in run.samples])
+
+
+def plan_errors(run: Run) -> Array | None:
+    """Each sample's distance in m from the path that the controller had planned, if it said."""
+    errors = np.array([sample.plan_error for sample in run.samples], dtype=float)
+    return None if np.isnan(errors).all() else np.nan_to_num(errors)
 
 
 def clearances(run: Run) -> Array:
-    """Each sample's gap from the footprint to the nearest obstacle in m; inf if there is none."""
-    body = footprint(run.scenario.vehicle, run.scenario.settings)
-    gaps = (
-        body_clearances(body, sample.state, Discs.of(sample.obstacles)) for sample in run.samples
-    )
-    return np.array([gap.min(initial=math.inf) for gap in gaps])
+    """Each sample's gap from the footprint to the nearest obstacle or wall in m; else inf."""
+    ruler = Ruler(run.scenario)
+    return np.array([ruler.clearance(State(*each.state), each.obstacles) for each in run.samples])
+
+
+def gear_changes(run: Run) -> int:
+    speeds = states(run).u
+    gears = np.sign(speeds[np.abs(speeds) > 2 * STOPPED_SPEED])
+    return int(np.count_nonzero(np.diff(gears)))
 
 
 def stops(run: Run) -> list[dict[str, float]]:
@@ -53,7 +62,8 @@ def stops(run: Run) -> list[dict[str, float]]:
 
 def summarise(run: Run) -> dict[str, Any]:
     """The run's key figures in SI units. One that does not apply is None."""
-    track, errors, end = states(run), lateral_errors(run), end_point(run.scenario)
+    track, errors, off_plan = states(run), lateral_errors(run), plan_errors(run)
+    last = run.samples[-1] if run.samples else None
     solve_times = np.array([sample.command.solve_time for sample in run.samples])
 
     def figure(measure: Any, values: Array | None) -> float | None:
@@ -62,22 +72,33 @@ def summarise(run: Run) -> dict[str, Any]:
         value = float(measure(values))
         return value if math.isfinite(value) else None
 
-    to_end = None if end is None else np.hypot(track.x - end[0], track.y - end[1])
+    def rms(values: Array) -> float:
+        return np.sqrt(np.mean(values**2))
+
+    distance, turn = end_errors(run.scenario, State(*last.state.tolist())) if last else (None, None)
+    guards_a_point = run.scenario.settings.problem == "paper"
     return {
         "scenario": run.scenario.name,
         "succeeded": run.succeeded,
         "outcome": str(run.outcome),
-        "duration": run.samples[-1].time if run.samples else 0.0,
+        "failure": failure(run),
+        "duration": last.time if last else 0.0,
         "distance": float(np.hypot(np.diff(track.x), np.diff(track.y)).sum()),
         "mean_speed": figure(np.mean, np.abs(track.u)),
         "max_speed": figure(np.max, np.abs(track.u)),
         "stops": stops(run),
-        "final_distance": figure(lambda values: values[-1], to_end),
+        "final_distance": distance,
+        "final_heading_error": turn,
+        "gear_changes": gear_changes(run),
         "min_clearance": figure(np.min, clearances(run)),
-        "lateral_error_rms": figure(lambda values: np.sqrt(np.mean(values**2)), errors),
+        "clearance_from": "centre_of_gravity" if guards_a_point else "body",
+        "lateral_error_rms": figure(rms, errors),
         "lateral_error_max": figure(lambda values: np.abs(values).max(), errors),
+        "plan_error_rms": figure(rms, off_plan),
+        "plan_error_max": figure(np.max, off_plan),
         "solve_time_median": figure(np.median, solve_times),
         "solve_time_p99": figure(lambda values: np.percentile(values, 99), solve_times),
         "solve_time_max": figure(np.max, solve_times),
         "statuses": dict(Counter(str(sample.command.status) for sample in run.samples)),
+        "estimates": dataclasses.asdict(last.estimates) if last and last.estimates else None,
     }

@@ -1,12 +1,20 @@
 """Measures a car against a route as the user gave it, independently of the controller."""
 
+import cmath
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.world.route import Route
 
 _PIECES = 8  # a chord, where the points sample a curve
+
+
+def reference_offset(route: Route | None, vehicle: Vehicle) -> float:
+    """How far the point of the car that the route is for lies ahead of the centre of gravity."""
+    return -vehicle.rear_length if route and route.reference_point == "rear_axle" else 0.0
 
 
 class RouteGauge:
@@ -29,15 +37,19 @@ class RouteGauge:
         self._starts, self._chords = places[:-1], np.diff(places)
         self._along = np.r_[0.0, np.cumsum(np.abs(self._chords))]
         self._closed, self._reach = route.closed, vehicle.length
+        self._offset = reference_offset(route, vehicle)
         self._place: complex | None = None
         self._station = self._distance = 0.0
         self._moved = self._course = 0j
         self.length = float(self._along[-1])
         self.progress = 0.0  # m along the route; on a loop, since the first call
 
-    def measure(self, x: float, y: float) -> float:
+    def measure(self, state: State) -> float:
         """The signed distance from the route in m, left positive. Updates `progress`."""
-        place, count = complex(x, y), len(self._chords)
+        place, count = (
+            complex(state.x, state.y) + cmath.rect(self._offset, state.yaw),
+            len(self._chords),
+        )
         if self._place is None:
             indices = np.arange(count)
         else:

@@ -35,8 +35,9 @@ from bicycle_mpc.ros.messages.markers import obstacle_set
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.options import Interface, ScenarioOptions
 from bicycle_mpc.ros.nodes.parameters import Parameters
+from bicycle_mpc.simulation.judge import STOPPED_SPEED
 from bicycle_mpc.simulation.plant import PLANT_STEP
-from bicycle_mpc.simulation.playthrough import STOPPED_SPEED, Playthrough
+from bicycle_mpc.simulation.playthrough import Playthrough
 from bicycle_mpc.simulation.scenario import Scenario
 from bicycle_mpc.world.obstacle import Obstacle
 
