@@ -1,0 +1,165 @@
+"""How much room the body has at poses, and all along arcs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.footprint import Footprint
+from bicycle_mpc.planning.manoeuvre.arcs import Arcs
+from bicycle_mpc.planning.manoeuvre.costs import Costs
+from bicycle_mpc.planning.manoeuvre.task import Corridor
+from bicycle_mpc.planning.manoeuvre.work import Work
+from bicycle_mpc.world.surroundings import Surroundings
+
+_LEAST_OF_ALL = 0.005  # car widths, whatever the settings say
+_KEPT_AT_START = 0.75  # of the gap that the car starts with, if that is less than the least
+_FINEST = 0.006  # car lengths between samples
+_QUARTERS = np.linspace(0.0, 1.0, 5)
+_MOST_FIRST_SAMPLES = 12  # of one arc
+_POSES_A_CALL = 600
+_OUTLINE = np.array([along + 1j * side for along in (-1, -0.5, 0, 0.5, 1) for side in (-1, 1)])
+
+
+class Sweep(NamedTuple):
+    """One entry for each arc."""
+
+    share: Array  # of its length that can be driven
+    crowding: Array  # the cost of that part's nearness to obstacles
+    gap: Array  # at the end of that part
+
+
+class FreeSpace:
+    """A pose is free if its gap is at least `least`.
+
+    A corridor's edge may be touched, so it counts as an obstacle `least` further out. Round a
+    start that is not free, gaps are reported wider than they are, so that the car can leave.
+    """
+
+    def __init__(
+        self, surroundings: Surroundings, limits: Limits, corridor: Corridor | None = None
+    ) -> None:
+        self._surroundings, self._corridor, self._vehicle = surroundings, corridor, limits.vehicle
+        body = limits.body
+        self.body = body._replace(offset=body.offset + limits.vehicle.rear_length)  # from the axle
+        self.least = max(limits.min_clearance, _LEAST_OF_ALL * limits.vehicle.width)  # m
+        self.reach = max(limits.vehicle.length, 2 * limits.margin)  # m: wider gaps are not told
+        self._start, self._obstacle_allowance, self._corridor_allowance = 0j, 0.0, 0.0
+        self._known = 0.0  # m round the start
+
+    @property
+    def promised(self) -> float:
+        """The gap to obstacles that a free path keeps everywhere, between its samples too."""
+        return self.least - self._obstacle_allowance - self._leeway
+
+    @property
+    def _leeway(self) -> float:
+        return (self.least - self._obstacle_allowance) / 4
+
+    def leave_from(self, place: complex, yaw: float) -> bool:
+        """Make the start free. False if the body touches an obstacle there."""
+        pose = np.array([place]), np.array([yaw])
+        self._start = place
+        gap = float(self.obstacle_gap(*pose, self.body)[0])
+        inside = float(self._inside(*pose, self.body)[0])
+        self._obstacle_allowance = max(self.least - _KEPT_AT_START * gap, 0.0)
+        self._corridor_allowance = max(self.least - inside, 0.0)
+        return gap > 0
+
+    def obstacle_gap(self, place: Array, yaw: Array, body: Footprint) -> Array:
+        needed = float(np.abs(place - self._start).max()) + 2 * self.reach
+        if needed > self._known:
+            self._known = 2 * needed
+            self._shapes = self._surroundings.standing(self._start, self._known)
+        return self._shapes.clearance(body, place.real, place.imag, yaw, self.reach)
+
+    def gap(self, place: Array, yaw: Array, body: Footprint | None = None) -> Work[Array]:
+        body, gaps = body or self.body, np.empty(len(place))
+        for first in range(0, len(place), _POSES_A_CALL):
+            part = slice(first, first + _POSES_A_CALL)
+            gaps[part] = self._gap(place[part], yaw[part], body)
+            yield 150 + 2 * len(gaps[part])
+        return gaps
+
+    def point_gap(self, place: Array) -> Work[Array]:
+        return (yield from self.gap(place, np.zeros(len(place)), Footprint()))
+
+    def admits(self, path: Arcs, costs: Costs) -> Work[bool]:
+        """With a little leeway, since the search's own paths may graze the least gap."""
+        sweep = yield from self.sweep(
+            path, costs, np.zeros(len(path.length), int), self._leeway / 2
+        )
+        return bool((sweep.share == 1).all())
+
+    def sweep(
+        self, arcs: Arcs, costs: Costs, curve: Array | None = None, leeway: float = 0.0
+    ) -> Work[Sweep]:
+        """Sample the arcs ever more finely wherever the samples so far prove nothing.
+
+        Arcs with the same `curve` number stand or fall together, which saves sampling them all.
+        """
+        count, length = len(arcs.length), np.abs(arcs.length)
+        pieces = np.clip(np.ceil(length / self._vehicle.length), 1, _MOST_FIRST_SAMPLES).astype(int)
+        arc = np.repeat(np.arange(count), pieces + 1)
+        step = np.arange(len(arc)) - (np.cumsum(pieces + 1) - pieces - 1)[arc]
+        shares = step / pieces[arc]
+        gaps = yield from self.gap(*arcs.poses(arc, shares))
+        share, last_gap = np.ones(count), gaps[step == pieces[arc]]
+        # The stretches still in doubt: each one's arc, and the shares and gaps at its two ends.
+        later = np.flatnonzero(step)
+        arc, low, high = arc[later], shares[later - 1], shares[later]
+        low_gap, high_gap = gaps[later - 1], gaps[later]
+        crowding, hit = np.zeros(count), np.full(count, np.inf)
+        while True:
+            blocked = high_gap < self.least - leeway
+            np.minimum.at(hit, arc[blocked], high[blocked])
+            if curve is not None:
+                failed = np.bincount(curve, hit <= 1)[curve] > 0
+                hit[failed] = share[failed] = 0.0
+            span, reached = (high - low) * length[arc], high <= hit[arc]
+            finest = span <= _FINEST * self._vehicle.length
+            proven = self._proven(span, np.abs(arcs.curvature[arc]), low_gap, high_gap)
+            clear = reached & ~blocked & (proven | finest)
+            cost = span * costs.crowding((low_gap + high_gap) / 2)
+            crowding += np.bincount(arc, cost * clear, count)
+            stops = reached & blocked & finest
+            share[arc[stops]], last_gap[arc[stops]] = low[stops], low_gap[stops]
+            doubt = np.flatnonzero(reached & ~clear & ~stops)
+            yield 120 + 0.1 * len(arc)
+            if not len(doubt):
+                return Sweep(share, crowding, last_gap)
+            shares = low[doubt, None] * (1 - _QUARTERS) + high[doubt, None] * _QUARTERS
+            inner = arcs.poses(np.repeat(arc[doubt], 3), shares[:, 1:-1].ravel())
+            gaps = yield from self.gap(*inner)
+            gaps = np.column_stack([low_gap[doubt], gaps.reshape(-1, 3), high_gap[doubt]])
+            arc, low, high = np.repeat(arc[doubt], 4), shares[:, :-1].ravel(), shares[:, 1:].ravel()
+            low_gap, high_gap = gaps[:, :-1].ravel(), gaps[:, 1:].ravel()
+
+    def _proven(self, span: Array, bend: Array, low_gap: Array, high_gap: Array) -> Array:
+        """Whether the gap between two free samples stays above three quarters of the least."""
+        body = self.body
+        swing = bend * (abs(body.offset) + body.half_length)  # of a corner, per metre driven
+        advance = 1 + bend * body.half_width
+        # No point of the body moves further than its outer corner...
+        lowest = (low_gap + high_gap - span * np.hypot(advance, swing)) / 2
+        # ...and two outlines that overlap cover all but a notch between their corners.
+        notch = span * swing * advance / (swing + advance)
+        covered = np.where(span < body.half_length, np.minimum(low_gap, high_gap) - notch, -np.inf)
+        return np.maximum(lowest, covered) >= self.least - self._leeway
+
+    def _gap(self, place: Array, yaw: Array, body: Footprint) -> Array:
+        gap = self.obstacle_gap(place, yaw, body)
+        if self._corridor is None and not self._obstacle_allowance:
+            return gap
+        near_start = np.clip(2 - np.abs(place - self._start) / self._vehicle.length, 0.0, 1.0)
+        inside = self._inside(place, yaw, body) + near_start * self._corridor_allowance
+        return np.minimum(gap + near_start * self._obstacle_allowance, inside + self.least)
+
+    def _inside(self, place: Array, yaw: Array, body: Footprint) -> Array:
+        if self._corridor is None:
+            return np.full(len(place), np.inf)
+        outline = _OUTLINE.real * body.half_length + 1j * _OUTLINE.imag * body.half_width
+        points = place[:, None] + np.unique(outline + body.offset) * np.exp(1j * yaw)[:, None]
+        inside = self._corridor(points.real.ravel(), points.imag.ravel())
+        return np.reshape(inside, points.shape).min(axis=1)

@@ -1,0 +1,71 @@
+"""Free curves between pairs of poses: hybrid A*'s analytic expansion."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.planning.manoeuvre.arcs import NO_LENGTH, Arcs
+from bicycle_mpc.planning.manoeuvre.costs import Costs
+from bicycle_mpc.planning.manoeuvre.curves import curves
+from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
+from bicycle_mpc.planning.manoeuvre.work import Work
+
+
+class Ends(NamedTuple):
+    """Poses at which links begin, or at which they finish."""
+
+    place: Array
+    yaw: Array
+    gear: Array  # of the path on the far side of the pose; 0 if there is none
+    travelled: Array  # m from the start, for a beginning
+
+    def select(self, which: Any) -> "Ends":
+        return Ends(*(field[which] for field in self))
+
+
+class Links(NamedTuple):
+    pair: Array  # which of the given pairs
+    cost: Array
+    arcs: Arcs  # a row each
+
+    def select(self, which: Any) -> "Links":
+        return Links(self.pair[which], self.cost[which], self.arcs.select(which))
+
+
+def cheapest_links(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[Links]:
+    """Up to `each` different curves for every pair, with no regard to obstacles."""
+    pairs = len(begin.yaw)
+    bends = [np.full(pairs, costs.sharpest), np.full(pairs, costs.easy)]
+    if costs.speed:
+        bends.append(np.minimum(costs.curvature_limit(begin.travelled), costs.easy))
+    offset = np.tile((finish.place - begin.place) * np.exp(-1j * begin.yaw), len(bends))
+    turn = np.tile(finish.yaw - begin.yaw, len(bends))
+    curvature, length = (
+        np.concatenate(np.split(field, len(bends)), axis=1)
+        for field in curves(offset, turn, np.concatenate(bends), costs.gears)
+    )
+    cost = costs.sequence(
+        curvature, length, begin.gear[:, None], finish.gear[:, None], begin.travelled[:, None]
+    )
+    order = np.argsort(cost, axis=1, kind="stable")  # NaN comes last
+    ranked = np.take_along_axis(cost, order, axis=1)
+    different = np.diff(ranked, axis=1, prepend=-1.0) > NO_LENGTH
+    pair, rank = np.nonzero(different & (np.cumsum(different, axis=1) <= each))
+    word = order[pair, rank]
+    arcs = Arcs.chained(
+        begin.place[pair], begin.yaw[pair], curvature[pair, word], length[pair, word]
+    )
+    yield 450 + 0.55 * cost.size
+    return Links(pair, ranked[pair, rank], arcs)
+
+
+def free_links(links: Links, space: FreeSpace, costs: Costs) -> Work[Links]:
+    """Those that can be driven, with the cost of crowding added."""
+    link, piece = np.nonzero(np.abs(links.arcs.length) > NO_LENGTH)
+    if not len(link):
+        return links
+    sweep = yield from space.sweep(links.arcs.select((link, piece)), costs, link)
+    cost = links.cost + np.bincount(link, sweep.crowding, len(links.cost))
+    blocked = np.bincount(link, sweep.share < 1, len(cost)) > 0
+    return links._replace(cost=cost).select(~blocked)

@@ -1,0 +1,69 @@
+"""Takes the wiggles and needless gear changes of a greedy search out of its path."""
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.planning.manoeuvre.arcs import Arcs
+from bicycle_mpc.planning.manoeuvre.costs import Costs
+from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
+from bicycle_mpc.planning.manoeuvre.links import Ends, cheapest_links, free_links
+from bicycle_mpc.planning.manoeuvre.work import Work
+
+_STOPS = (14, 11)  # poses of the path between which links are tried, in each pass
+_PAIRS_AT_ONCE = 32
+_WORTHWHILE = 0.98  # of the cost of what a link replaces
+
+
+def shortened(path: Arcs, last_gear: int, space: FreeSpace, costs: Costs) -> Work[Arcs]:
+    for stops in _STOPS:
+        longest = np.abs(path.length).sum() / stops
+        path = path.cut(np.ceil(np.abs(path.length) / longest).astype(int))
+        path = yield from _shortened_once(path, stops, last_gear, space, costs)
+    return path
+
+
+def _shortened_once(
+    path: Arcs, count: int, last_gear: int, space: FreeSpace, costs: Costs
+) -> Work[Arcs]:
+    gears = np.concatenate([[costs.first_gear], np.sign(path.length), [last_gear]])
+    travelled = np.append(0.0, np.cumsum(np.abs(path.length)))
+    sweep = yield from space.sweep(path, costs)
+    changes = costs.gear_change * (gears[:-1] * gears[1:] < 0)  # at each pose
+    spent = np.cumsum(costs.driving(path.curvature, path.length) + sweep.crowding + changes[:-1])
+    spent = np.append(0.0, spent)  # up to each pose, but for a gear change there
+
+    place, yaw = (
+        np.append(all_but_last, last[-1])
+        for all_but_last, last in zip((path.place, path.yaw), path.ends(), strict=True)
+    )
+    stops = np.unique(np.rint(np.linspace(0, len(path.length), count)).astype(int))
+    first, last = (stops[each] for each in np.triu_indices(len(stops), 1))
+    old_cost = spent[last] + changes[last] - spent[first]
+    begin = Ends(place, yaw, gears[:-1], travelled).select(first)
+    finish = Ends(place, yaw, gears[1:], travelled).select(last)
+
+    found: list[tuple[int, int, float, Arcs]] = []
+    for pairs in np.array_split(np.arange(len(first)), 1 + len(first) // _PAIRS_AT_ONCE):
+        links = yield from cheapest_links(begin.select(pairs), finish.select(pairs), costs, 2)
+        links = links._replace(pair=pairs[links.pair])
+        links = links.select(links.cost < _WORTHWHILE * old_cost[links.pair])
+        links = yield from free_links(links, space, costs)
+        savings: Array = old_cost[links.pair] - links.cost
+        found += [
+            (first[pair], last[pair], savings[row], links.arcs.select(row).driven())
+            for row, pair in enumerate(links.pair)
+        ]
+    return _spliced(path, found)
+
+
+def _spliced(path: Arcs, links: list[tuple[int, int, float, Arcs]]) -> Arcs:
+    """With the set of links that saves most. Each replaces the arcs from one pose to another."""
+    # The best way to each pose: its saving, and its parts.
+    best: dict[int, tuple[float, list[Arcs]]] = {0: (0.0, [])}
+    for pose in range(1, len(path.length) + 1):
+        saved, parts = best[pose - 1]
+        best[pose] = saved, [*parts, path.select(slice(pose - 1, pose))]
+        for first, last, saving, arcs in links:
+            if last == pose and best[first][0] + saving > best[pose][0]:
+                best[pose] = best[first][0] + saving, [*best[first][1], arcs]
+    return Arcs.concatenated(best[len(path.length)][1])
