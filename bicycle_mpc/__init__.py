@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from bicycle_mpc.control.command import Status as Status
     from bicycle_mpc.control.controller import Controller as Controller
     from bicycle_mpc.errors import InputError as InputError
+    from bicycle_mpc.errors import InputWarning as InputWarning
     from bicycle_mpc.models.stability import stability_range as stability_range
     from bicycle_mpc.models.stepping import step as step
     from bicycle_mpc.models.vehicle import Vehicle as Vehicle
@@ -22,6 +23,7 @@ _MODULES = {
     "Command": "control.command",
     "Controller": "control.controller",
     "InputError": "errors",
+    "InputWarning": "errors",
     "Obstacle": "world.obstacle",
     "Route": "world.route",
     "Settings": "settings",

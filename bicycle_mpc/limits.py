@@ -25,6 +25,9 @@ class Limits:
         friction = 1.0 if math.isinf(vehicle.friction) else vehicle.friction
         self.grip = settings.friction_share * friction * GRAVITY  # m/s²
         self.lateral_acceleration = min(settings.max_lateral_acceleration, self.grip)
+        self.heading_tolerance = settings.heading_tolerance  # rad
+        self.allow_reverse = settings.allow_reverse
+        self.steer_at_rest = settings.steer_at_rest
         self.leave_corridor = settings.leave_corridor
         self.rest_speed = _REST_SPEED
         self.crawl_speed = 0.25 * math.sqrt(vehicle.length)  # m/s, Froude-scaled: 0.5 for a car

@@ -14,7 +14,7 @@ from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.models.vehicle import Vehicle
 
 _LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_steering", "max_steering_rate")
-_ACTUATOR_RESPONSE = ("delay", "steering_lag")
+_ACTUATOR_RESPONSE = ("delay", "steering_lag", "drive_lag")
 
 
 def _weight(description: str, default: float) -> Any:
@@ -79,8 +79,15 @@ class Settings(Declared):
         minimum=0,
         maximum=2,
     )
+    drive_lag: float | None = declare(
+        "Time constant of the drive and brakes; unset takes the vehicle's",
+        None,
+        unit="s",
+        minimum=0,
+        maximum=5,
+    )
     estimation_time: float = declare(
-        "Time constant of the steering offset and acceleration error estimates; inf turns them off",
+        "How quickly the estimates follow a change; inf turns learning off",
         2.0,
         unit="s",
         minimum=0.2,
@@ -126,6 +133,19 @@ class Settings(Declared):
         unit="m",
         positive=True,
     )
+    heading_tolerance: float = declare(
+        "Error from the final heading, where one is given, that is worth no further manoeuvre",
+        0.03,
+        unit="rad",
+        positive=True,
+        maximum=3.2,
+    )
+    allow_reverse: bool = declare(
+        "Choose to back up: to park, to turn round in a lane, or out of a dead end", False
+    )
+    steer_at_rest: bool = declare(
+        "Turn the wheels before moving off; false for a car that steers only while it moves", True
+    )
     leave_corridor: bool = declare(
         "Drive over open ground to a route that is far off, behind or too tight; false holds",
         True,
@@ -167,13 +187,14 @@ class Settings(Declared):
 def settings_from_mapping(mapping: dict[str, Any], folder: Path) -> Settings:
     """Settings from parsed YAML, on top of the preset or file that its `preset` key names."""
     changes = dict(mapping)
-    if "preset" not in changes:
+    preset = changes.pop("preset", None)
+    if preset in (None, ""):
         return from_mapping(Settings, changes)
     with located("preset"):
-        path = locate("settings", str(changes.pop("preset")), folder)
+        path = locate("settings", str(preset), folder)
         base = read_yaml(path)
         with located(path):
-            if "preset" in base:
+            if base.pop("preset", None):
                 raise InputError("a file used as a preset cannot name a preset itself")
             from_mapping(Settings, base)
     return from_mapping(Settings, base | changes)

@@ -1,8 +1,5 @@
 """The controller: state and obstacles in, one command out."""
 
-import math
-import numbers
-import reprlib
 import warnings
 from collections.abc import Iterable
 from time import perf_counter
@@ -13,11 +10,14 @@ import numpy as np
 from bicycle_mpc.arrays import Array, finite_array
 from bicycle_mpc.control.command import Command, Status
 from bicycle_mpc.control.follower import Follower
-from bicycle_mpc.control.modes import Mode
+from bicycle_mpc.control.inputs import checked_slope, checked_state, checked_time, obstacles_after
+from bicycle_mpc.control.modes import Mode, as_reported
 from bicycle_mpc.control.paper_follower import PaperFollower
-from bicycle_mpc.control.stopping import braking_acceleration, stopping_prediction
+from bicycle_mpc.control.progress_checker import ProgressChecker
+from bicycle_mpc.control.stopping import Brakes, stopping_prediction
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.estimation.estimates import Estimates
 from bicycle_mpc.estimation.forecast import Forecast
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
@@ -31,14 +31,11 @@ from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.settings import Settings, limited_vehicle
 from bicycle_mpc.world.goal import Goal
 from bicycle_mpc.world.obstacle import Obstacle
-from bicycle_mpc.world.route import MAX_COORDINATE, Route
+from bicycle_mpc.world.route import Route
 
 _FIRST_PERIOD = 0.02  # s, assumed until two updates show the real one
 _LONGEST_PERIOD = 0.125  # s: a late update may not move the actuators further than this allows
 _LEAST_SPEED = 1e-4  # m/s: a plan slower than this is a plan to stand
-_LATEST_TIME = 1e11  # s: a larger time is in another unit
-_TOP_VELOCITY = 1e3  # m/s or rad/s
-_REAL = (float, numbers.Real)  # the first is much quicker to test
 
 
 class Controller:
@@ -47,7 +44,9 @@ class Controller:
     def __init__(self, vehicle: Vehicle, settings: Settings | None = None) -> None:
         self._unlimited_vehicle = vehicle
         self._settings = settings = settings or Settings()
-        self._limits = Limits(limited_vehicle(vehicle, settings), settings)
+        self._vehicle = limited_vehicle(vehicle, settings)
+        self._limits = Limits(self._vehicle, settings)  # follows the estimates
+        self._brakes, self._progress = Brakes(), ProgressChecker()
         follower = PaperFollower if settings.problem == "paper" else Follower
         self._follower: Follower | PaperFollower = follower(self._limits, settings)
         self._formulation: Formulation = self._follower.formulation
@@ -63,7 +62,7 @@ class Controller:
     @property
     def vehicle(self) -> Vehicle:
         """The vehicle, with the settings' limits and actuator response applied."""
-        return self._limits.vehicle
+        return self._vehicle
 
     @property
     def settings(self) -> Settings:
@@ -73,6 +72,18 @@ class Controller:
     def deviation(self) -> float:
         """How far off its route the car was at the last update, in m, planned offsets aside."""
         return 0.0 if self._task is None else self._follower.deviation
+
+    @property
+    def estimates(self) -> Estimates:
+        """What has been learned of the car and the ground so far."""
+        return self._forecast.estimates
+
+    @property
+    def speed_limit(self) -> float:
+        """The limit in force where the car was at the last update, in m/s."""
+        return (
+            0.0 if self._task is None else min(self._follower.speed_limit, self._vehicle.max_speed)
+        )
 
     @property
     def compiled(self) -> bool:
@@ -110,10 +121,10 @@ class Controller:
             name = declared.name
             if not declared.live and getattr(settings, name) != getattr(self._settings, name):
                 raise InputError(f"{name}: cannot change on a running controller")
-        vehicle = limited_vehicle(self._unlimited_vehicle, settings)
-        self._settings, self._limits = settings, Limits(vehicle, settings)
-        self._follower.configure(self._limits, settings)
-        self._forecast.configure(vehicle, settings)
+        self._vehicle = limited_vehicle(self._unlimited_vehicle, settings)
+        self._settings = settings
+        self._forecast.configure(self._vehicle, settings)
+        self._plan_with(self._forecast.usable_vehicle(self._follower.direction))
 
     def reset(self, steering: float = 0.0, acceleration: float = 0.0) -> None:
         """Take over from these actuator values. The task is kept; history and position are not."""
@@ -122,19 +133,27 @@ class Controller:
         self._forecast.reset(self._within_limits(acceleration, steering, 0.0))
         self._optimiser.forget()
         self._follower.relocalise()
+        self._progress.reset()
         self._time = self._last_plan = None
 
     def update(
-        self, time: float, state: Any, obstacles: Iterable[Obstacle] = (), age: float = 0.0
+        self,
+        time: float,
+        state: Any,
+        obstacles: Iterable[Obstacle] = (),
+        age: float = 0.0,
+        slope: float | None = None,
     ) -> Command:
-        """The command at `time`, for the obstacles then and a `state` measured `age` s earlier."""
+        """The command at `time`, for the obstacles then and a `state` measured `age` s earlier.
+
+        `slope` is in rad, nose up positive. None leaves it to be estimated.
+        """
         started = perf_counter()
-        time, state = _checked(time, state, age)
-        situation = self._situation(
-            time, state, age, _ahead(obstacles, self.vehicle.delay), trusted=True
-        )
+        time, state, slope = checked_time(time), checked_state(state, age), checked_slope(slope)
+        obstacles = obstacles_after(obstacles, self._vehicle.delay)
+        situation = self._situation(time, state, age, obstacles, slope, trusted=True)
         attempt = None if self._task is None else self._follower.decide(situation)
-        mode = Mode.IDLE if self._task is None else self._follower.mode
+        mode = self._reported_mode(situation, state)
         if attempt is None:
             self._optimiser.forget()
             return self._stop(situation, mode.status, mode.reason, started)
@@ -159,9 +178,10 @@ class Controller:
     def brake(self, time: float, state: Any, age: float = 0.0) -> Command:
         """A controlled stop that uses only the speed in `state`. The task is kept."""
         started = perf_counter()
-        time, state = _checked(time, state, age)
+        time, state = checked_time(time), checked_state(state, age)
         self._optimiser.forget()
-        situation = self._situation(time, state, age, [], trusted=False)
+        self._progress.reset()
+        situation = self._situation(time, state, age, [], None, trusted=False)
         return self._stop(situation, Status.IDLE, "the car was told to brake", started)
 
     def _warn_if_unstable(self, speed: float) -> None:
@@ -175,20 +195,42 @@ class Controller:
             self._task = task
 
     def _situation(
-        self, time: float, state: State, age: float, obstacles: list[Obstacle], trusted: bool
+        self,
+        time: float,
+        state: State,
+        age: float,
+        obstacles: list[Obstacle],
+        slope: float | None,
+        trusted: bool,
     ) -> Situation:
         forecast = self._forecast
         if self._time is not None and time < self._time:
             self.reset(forecast.last_demand.steering, forecast.last_demand.acceleration)
         period = _FIRST_PERIOD if self._time is None else min(time - self._time, _LONGEST_PERIOD)
         self._time = time
-        state, wheel = forecast.observe(time, state, age, trusted)
-        errors = forecast.steering_offset, forecast.acceleration_error
-        return Situation(time, state, obstacles, forecast.last_demand, wheel, period, *errors)
+        situation = forecast.situation(time, state, age, obstacles, period, trusted, slope)
+        usable = forecast.usable_vehicle(self._follower.direction)
+        if usable is not self._limits.vehicle:
+            self._plan_with(usable)
+        return situation
+
+    def _plan_with(self, vehicle: Vehicle) -> None:
+        self._limits = Limits(vehicle, self._settings)
+        self._follower.configure(self._limits, self._settings)
+
+    def _reported_mode(self, situation: Situation, measured: State) -> Mode:
+        follower = self._follower
+        mode = Mode.IDLE if self._task is None else follower.mode
+        if mode.status is not Status.DRIVING:
+            self._progress.reset()
+            return mode
+        least = min(follower.speed_limit, self._limits.crawl_speed)
+        stuck = self._progress.is_stuck(situation.time, measured, follower.direction, least)
+        return as_reported(mode, stuck, situation.sliding, situation.responding)
 
     def _stop(self, situation: Situation, status: Status, reason: str, started: float) -> Command:
         state, last, period = situation.state, situation.last, situation.period
-        acceleration = braking_acceleration(self._limits, state.u, last.acceleration, period)
+        acceleration = self._brakes.acceleration(situation, self._limits)
         steering = last.steering
         if self._last_plan is not None and abs(state.u) > self._limits.rest_speed:
             # Keep to the last plan's line. At a lower speed, the same place comes later.
@@ -226,34 +268,3 @@ class Controller:
     ) -> Command:
         self._forecast.sent(time, demand)
         return Command(*demand, status, prediction, perf_counter() - started, reason)
-
-
-def _ahead(obstacles: Iterable[Obstacle], delay: float) -> list[Obstacle]:
-    moved = []
-    for each in obstacles:
-        if not isinstance(each, Obstacle):
-            raise InputError(f"obstacles must each be an Obstacle, not {reprlib.repr(each)}")
-        moved.append(each.after(delay) if delay and (each.vx or each.vy) else each)
-    return moved
-
-
-def _checked(time: float, state: Any, age: float) -> tuple[float, State]:
-    if not (isinstance(time, _REAL) and abs(float(time)) < _LATEST_TIME):
-        raise InputError(f"time must be a finite number of seconds, not {time!r}")
-    if not (isinstance(age, _REAL) and 0 <= float(age) < _LATEST_TIME):
-        raise InputError(f"age must be zero or more seconds, not {age!r}")
-    try:
-        x, y, yaw, u, v, yaw_rate = checked = State(*np.asarray(state, float).tolist())
-        if math.hypot(x, y, yaw) <= MAX_COORDINATE and math.hypot(u, v, yaw_rate) <= _TOP_VELOCITY:
-            return float(time), checked
-    except (TypeError, ValueError, OverflowError):
-        pass
-    # The slow way, which can name the cause.
-    values = finite_array("state", state, State._fields)
-    if values.ndim != 1:
-        raise InputError(f"state must be one row, but has shape {values.shape}")
-    for name, value in zip(State._fields, values.tolist(), strict=True):
-        limit = MAX_COORDINATE if name in ("x", "y", "yaw") else _TOP_VELOCITY
-        if abs(value) > limit:
-            raise InputError(f"state {name} must be within ±{limit:g}, not {value:g}")
-    return float(time), State(*values.tolist())

@@ -38,6 +38,15 @@ class Follower:
         self._reference: Reference | None = None
         self._stalled_for = 0.0
 
+    @property
+    def direction(self) -> float:
+        navigator = self._navigator
+        return navigator.segment.direction if navigator and navigator.has_segment else 1.0
+
+    @property
+    def speed_limit(self) -> float:
+        return self._navigator.speed_limit if self._navigator else 0.0
+
     def configure(self, limits: Limits, settings: Settings) -> None:
         self._limits = self._planner.limits = limits
         self.formulation.configure(limits, settings)
@@ -77,6 +86,7 @@ class Follower:
             at_goal=navigator.at_the_end,
             stalled=stalled,
             contact=len(discs.x) > 0 and has_hit(state, discs, limits, direction),
+            can_climb=situation.can_climb(direction),
         )
         before, self.mode = self.mode, before_planning(self.mode, progress, limits)
         if self.mode is Mode.AT_CUSP and abs(state.u) <= limits.rest_speed:

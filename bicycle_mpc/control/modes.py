@@ -26,11 +26,16 @@ class Mode(Enum):
     AT_CUSP = Action.STOP, Status.DRIVING, "stopping where the route stops or changes gear"
     WRONG_WAY = Action.STOP, Status.DRIVING, "stopping, since the car rolls against its path"
     NO_PATH = Action.STOP, Status.BLOCKED, "there is no path onto the route"
-    ARRIVED = Action.STOP, Status.ARRIVED, "the car has arrived"
+    TOO_STEEP = Action.STOP, Status.BLOCKED, "the slope is too steep for the drive"
+    NO_PROGRESS = Action.TRACK, Status.BLOCKED, "the car does not move: it is held, stuck or weak"
+    SLIDING = Action.TRACK, Status.BLOCKED, "the tyres are sliding"
+    NOT_RESPONDING = Action.TRACK, Status.BLOCKED, "the car does not do as it is commanded"
+    ARRIVED = Action.STOP, Status.ARRIVED, ""
     MISSED_END = Action.STOP, Status.BLOCKED, "the car is beside or past the end of its path"
 
     def __init__(self, action: Action, status: Status, reason: str) -> None:
-        self.action, self.status, self.reason = action, status, reason
+        self.action, self.status = action, status
+        self.reason = "" if status is Status.DRIVING else reason  # progress is about to be made
 
 
 _AT_A_STOP = (Mode.WAITING, Mode.AT_CUSP, Mode.ARRIVED, Mode.MISSED_END)
@@ -46,6 +51,7 @@ class Progress(NamedTuple):
     at_goal: bool  # within tolerance of the pose at which the task ends
     stalled: bool  # it cannot get any nearer to the segment's end
     contact: bool
+    can_climb: bool
 
 
 class Hindrance(NamedTuple):
@@ -65,6 +71,8 @@ def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
         return Mode.ARRIVED if car.at_goal else Mode.MISSED_END
     if car.contact or (mode is Mode.CONTACT and abs(car.speed) > limits.rest_speed):
         return Mode.CONTACT
+    if not car.can_climb:
+        return Mode.TOO_STEEP
     if car.speed < -limits.crawl_speed / 4:
         return Mode.WRONG_WAY
     return Mode.TRACKING
@@ -78,6 +86,17 @@ def after_planning(mode: Mode, speed: float, stop: Hindrance | None, limits: Lim
     if stop.lasting and stop.distance <= speed**2 / limits.braking + limits.vehicle.length / 2:
         return Mode.STOPPING_SHORT
     return Mode.TRACKING
+
+
+def as_reported(mode: Mode, stuck: bool, sliding: bool, responding: bool) -> Mode:
+    """`driving` has to be true. The command stays that of `mode`, so that a freed car goes on."""
+    if mode.status is not Status.DRIVING:
+        return mode
+    if stuck:
+        return Mode.NO_PROGRESS
+    if sliding:
+        return Mode.SLIDING
+    return mode if responding else Mode.NOT_RESPONDING
 
 
 def _rests_within(mode: Mode, distance: float, speed: float, limits: Limits) -> bool:

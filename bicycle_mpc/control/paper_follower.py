@@ -21,6 +21,8 @@ _ARRIVAL_SPEED = 0.5  # m/s
 
 
 class PaperFollower:
+    direction = 1.0
+
     def __init__(self, limits: Limits, settings: Settings) -> None:
         self.formulation = PaperFormulation(limits, settings)
         self.mode = Mode.IDLE
@@ -29,6 +31,11 @@ class PaperFollower:
         self._guide: Goal | Navigator | None = None
         # A held move cannot plan a stop within the horizon, so the brakes make it.
         self._arrival_speed = math.inf if holds_moves(settings) else _ARRIVAL_SPEED
+
+    @property
+    def speed_limit(self) -> float:
+        guide = self._guide
+        return guide.speed if isinstance(guide, Goal) else guide.speed_limit if guide else 0.0
 
     def configure(self, limits: Limits, settings: Settings) -> None:
         self._limits = limits

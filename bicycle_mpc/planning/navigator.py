@@ -55,6 +55,12 @@ class Navigator:
         return self._connector.segment if self._connector else self._segments[self._index]
 
     @property
+    def speed_limit(self) -> float:
+        if not self._segments:
+            return 0.0
+        return float(self.segment.sample(np.array([self.station])).speed_limit[0])
+
+    @property
     def remaining(self) -> float:
         return self.segment.end - self.station
 

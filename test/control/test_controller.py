@@ -44,6 +44,7 @@ def test_without_a_task_the_car_brakes(controller, speed):
         ((math.inf, ROLLING), "time"),
         ((0.0, ROLLING, [(1, 2, 3)]), "Obstacle"),
         ((0.0, ROLLING, [], -1.0), "age"),
+        ((0.0, ROLLING, [], 0.0, 15), "slope"),
     ],
 )
 def test_bad_input_is_named_and_does_no_harm(controller, arguments, message):
@@ -92,3 +93,12 @@ def test_any_state_gives_a_finite_command_within_the_limits(preset):
         assert abs(command.steering) <= CAR.max_steering
         assert abs(command.speed) <= CAR.max_speed
         assert np.isfinite(command.prediction).all()
+
+
+@pytest.mark.parametrize("speed", [0.0, 3.0], ids=["held", "wheels spinning"])
+def test_a_car_that_gets_nowhere_says_so_and_is_still_told_to_go(controller, speed):
+    commands = [controller.update(0.1 * tick, [0, 0, 0, speed, 0, 0]) for tick in range(30)]
+    assert (commands[0].status, commands[0].reason) == ("driving", "")
+    assert commands[-1].status == "blocked"
+    assert "does not move" in commands[-1].reason
+    assert commands[-1].speed > 0

@@ -1,11 +1,27 @@
 import pytest
 
 from bicycle_mpc import Settings, Vehicle
-from bicycle_mpc.control.modes import Hindrance, Mode, Progress, after_planning, before_planning
+from bicycle_mpc.control.modes import (
+    Hindrance,
+    Mode,
+    Progress,
+    after_planning,
+    as_reported,
+    before_planning,
+)
 from bicycle_mpc.limits import Limits
 
 LIMITS = Limits(Vehicle.load("c_class"), Settings())
-CRUISING = Progress(True, 50.0, 5.0, last_segment=True, at_goal=False, stalled=False, contact=False)
+CRUISING = Progress(
+    has_path=True,
+    remaining=50.0,
+    speed=5.0,
+    last_segment=True,
+    at_goal=False,
+    stalled=False,
+    contact=False,
+    can_climb=True,
+)
 AT_THE_END = {"remaining": 0.01, "speed": 0.0}
 
 
@@ -21,6 +37,7 @@ AT_THE_END = {"remaining": 0.01, "speed": 0.0}
         (Mode.ARRIVED, {"remaining": 0.2, "speed": 0.0, "at_goal": True}, Mode.ARRIVED),
         (Mode.TRACKING, {"remaining": 0.2, "speed": 0.0, "at_goal": True}, Mode.TRACKING),
         (Mode.TRACKING, {"contact": True}, Mode.CONTACT),
+        (Mode.TRACKING, {"can_climb": False, "speed": -1.0}, Mode.TOO_STEEP),
         (Mode.CONTACT, {}, Mode.CONTACT),
         (Mode.CONTACT, {"speed": 0.0}, Mode.TRACKING),
         (Mode.TRACKING, {"speed": -1.0}, Mode.WRONG_WAY),
@@ -45,5 +62,21 @@ def test_the_mode_after_planning(mode, speed, stop, expected):
     assert after_planning(mode, speed, stop, LIMITS) is expected
 
 
-def test_only_a_car_that_makes_progress_gives_no_reason():
-    assert [mode for mode in Mode if not mode.reason] == [Mode.TRACKING]
+def test_a_car_that_is_neither_driving_nor_done_says_why():
+    assert {str(mode.status) for mode in Mode if not mode.reason} == {"driving", "arrived"}
+    assert {str(mode.status) for mode in Mode if mode.reason} == {"idle", "blocked"}
+
+
+@pytest.mark.parametrize(
+    ("mode", "stuck", "sliding", "responding", "expected"),
+    [
+        (Mode.TRACKING, False, False, True, Mode.TRACKING),
+        (Mode.TRACKING, True, False, True, Mode.NO_PROGRESS),
+        (Mode.WRONG_WAY, True, False, True, Mode.NO_PROGRESS),
+        (Mode.TRACKING, False, True, True, Mode.SLIDING),
+        (Mode.TRACKING, False, False, False, Mode.NOT_RESPONDING),
+        (Mode.WAITING, True, True, False, Mode.WAITING),
+    ],
+)
+def test_driving_is_reported_only_while_it_is_true(mode, stuck, sliding, responding, expected):
+    assert as_reported(mode, stuck, sliding, responding) is expected
