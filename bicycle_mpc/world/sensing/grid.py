@@ -1,6 +1,7 @@
 """An occupancy grid, as the user gives it."""
 
 import cmath
+import copy
 import numbers
 import os
 import reprlib
@@ -65,6 +66,13 @@ class Grid:
         content = read_map(file)
         with located(file):
             return cls(*content)
+
+    def moved(self, x: float, y: float, yaw: float) -> "Grid":
+        """This grid, had the frame that it was given in that pose. The cells are shared."""
+        corner = complex(x, y) + complex(*self.origin[:2]) * cmath.rect(1.0, yaw)
+        grid = copy.copy(self)
+        vars(grid)["origin"] = corner.real, corner.imag, self.origin[2] + yaw
+        return grid
 
     def occupied(self, unknown: bool = False) -> np.ndarray:
         """Which cells are solid, or with `unknown`, solid or unknown."""

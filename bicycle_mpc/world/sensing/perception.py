@@ -67,7 +67,7 @@ class Perception:
         before, self.grid = self.grid, grid
         if grid is None or before is None or grid.cells.shape != before.cells.shape:
             self._rolling = False
-        elif grid.origin != before.origin:
+        elif grid.origin != before.origin and grid.cells is not before.cells:
             self._rolling = True
         self._window: tuple[complex, float, Array] = 0j, -1.0, np.empty(0, complex)
         self.version += 1

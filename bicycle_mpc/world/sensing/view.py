@@ -12,7 +12,7 @@ from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.world.sensing.beams import Beams
 from bicycle_mpc.world.sensing.scan import Scan
 
-_END_OF_RANGE = 0.995  # of range_max: simulators add their noise to it when there is no return
+END_OF_RANGE = 0.995  # of range_max: simulators add their noise to it when there is no return
 _GRAZING = 11.0  # neighbours are one surface up to 1 / tan(5°) steps apart (Borges and Aldon, 2004)
 _LEAST_JUMP = 0.02  # m between two surfaces
 _BEND_TO_NOISE = 1 / (0.4307 * math.sqrt(6))  # from the lower tercile of |second differences|
@@ -59,7 +59,7 @@ class View:
         ranges, least = scan.ranges[beams.order], scan.range_min
         self.least: float | Array = least if isinstance(least, float) else least[beams.order]
 
-        end = _END_OF_RANGE * scan.range_max
+        end = END_OF_RANGE * scan.range_max
         zero = ranges == 0
         if sensor.zero_is_no_return and (ranges >= end).any():
             sensor.zero_is_no_return = False
