@@ -9,6 +9,7 @@ from bicycle_mpc.planning.manoeuvre.task import Gears
 
 _SHARPEST = 0.95  # of full lock
 _EASY = 0.7  # of full lock, which leaves steering for feedback
+_ROOM = 1.5  # margins
 _TURN_COST = 0.1  # per metre, at the sharpest turn
 _SHARP_TURN_COST = 0.35  # more, from nothing at an easy turn
 _REVERSE_COST = 0.4  # per metre
@@ -25,6 +26,7 @@ class Costs:
         lock = limits.vehicle.max_steering / limits.vehicle.wheelbase
         self.sharpest, self.easy = _SHARPEST * lock, _EASY * lock  # 1/m
         self.gear_change = _GEAR_CHANGE_COST * limits.vehicle.length
+        self.room = max(_ROOM * limits.margin, 0.02 * limits.vehicle.width)  # m that is plenty
         self._reverse = _REVERSE_COST if gears is Gears.BOTH else 0.0
         self.speed = abs(speed) if abs(speed) > limits.crawl_speed else 0.0
         self.first_gear = int(np.sign(speed)) if self.speed else 0
@@ -67,7 +69,12 @@ class Costs:
             total += _TOO_FAST_COST * self._limits.vehicle.length * (early | sharp).any(axis=-1)
         return total
 
+    def facing(self, angle: Array, distance: Array) -> Array:
+        """A guess at the extra cost of going `distance`, at an `angle` to where the body points."""
+        angle = np.abs(angle) if self.gears[0] > 0 else np.pi - np.abs(angle)
+        # Over a short way there is no need to turn: the car reverses, or the links see to it.
+        return np.minimum(angle / self.easy, _REVERSE_COST * distance * angle / np.pi)
+
     def crowding(self, gap: Array) -> Array:
         """Per metre driven with this gap between the body and the nearest obstacle."""
-        wanted = 1.5 * self._limits.margin + 1e-9
-        return _CROWDING_COST * np.clip(1 - gap / wanted, 0.0, 1.0) ** 2
+        return _CROWDING_COST * np.clip(1 - gap / self.room, 0.0, 1.0) ** 2

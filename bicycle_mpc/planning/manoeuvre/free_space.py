@@ -10,15 +10,17 @@ from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.planning.manoeuvre.arcs import Arcs
 from bicycle_mpc.planning.manoeuvre.costs import Costs
 from bicycle_mpc.planning.manoeuvre.task import Corridor
+from bicycle_mpc.planning.manoeuvre.tiles import Tiles
 from bicycle_mpc.planning.manoeuvre.work import Work
 from bicycle_mpc.world.surroundings import Surroundings
 
 _LEAST_OF_ALL = 0.005  # car widths, whatever the settings say
 _KEPT_AT_START = 0.75  # of the gap that the car starts with, if that is less than the least
 _FINEST = 0.006  # car lengths between samples
+_SHORTFALL = 0.15  # of a move that ends at an obstacle
 _QUARTERS = np.linspace(0.0, 1.0, 5)
 _MOST_FIRST_SAMPLES = 12  # of one arc
-_POSES_A_CALL = 600
+_REACH = 0.5  # car lengths
 _OUTLINE = np.array([along + 1j * side for along in (-1, -0.5, 0, 0.5, 1) for side in (-1, 1)])
 
 
@@ -38,15 +40,15 @@ class FreeSpace:
     """
 
     def __init__(
-        self, surroundings: Surroundings, limits: Limits, corridor: Corridor | None = None
+        self, start: complex, surroundings: Surroundings, limits: Limits, corridor: Corridor | None
     ) -> None:
-        self._surroundings, self._corridor, self._vehicle = surroundings, corridor, limits.vehicle
+        self._start, self._corridor, self._vehicle = start, corridor, limits.vehicle
+        self._tiles = Tiles(surroundings, start, limits.vehicle.length)
         body = limits.body
         self.body = body._replace(offset=body.offset + limits.vehicle.rear_length)  # from the axle
         self.least = max(limits.min_clearance, _LEAST_OF_ALL * limits.vehicle.width)  # m
-        self.reach = max(limits.vehicle.length, 2 * limits.margin)  # m: wider gaps are not told
-        self._start, self._obstacle_allowance, self._corridor_allowance = 0j, 0.0, 0.0
-        self._known = 0.0  # m round the start
+        self.reach = max(_REACH * limits.vehicle.length, 2 * limits.margin)  # m
+        self._obstacle_allowance = self._corridor_allowance = 0.0
 
     @property
     def promised(self) -> float:
@@ -57,33 +59,28 @@ class FreeSpace:
     def _leeway(self) -> float:
         return (self.least - self._obstacle_allowance) / 4
 
-    def leave_from(self, place: complex, yaw: float) -> bool:
+    def leave_start(self, yaw: float) -> Work[bool]:
         """Make the start free. False if the body touches an obstacle there."""
-        pose = np.array([place]), np.array([yaw])
-        self._start = place
-        gap = float(self.obstacle_gap(*pose, self.body)[0])
-        inside = float(self._inside(*pose, self.body)[0])
+        pose = np.array([self._start]), np.array([yaw])
+        gap = float((yield from self._tiles.clearance(self.body, *pose, self.reach))[0])
         self._obstacle_allowance = max(self.least - _KEPT_AT_START * gap, 0.0)
-        self._corridor_allowance = max(self.least - inside, 0.0)
-        return gap > 0
+        self._corridor_allowance = max(self.least - self._inside(*pose, self.body)[0], 0.0)
+        return gap > 0 and not self._tiles.encloses(self.centre(*pose))[0]
 
-    def obstacle_gap(self, place: Array, yaw: Array, body: Footprint) -> Array:
-        needed = float(np.abs(place - self._start).max()) + 2 * self.reach
-        if needed > self._known:
-            self._known = 2 * needed
-            self._shapes = self._surroundings.standing(self._start, self._known)
-        return self._shapes.clearance(body, place.real, place.imag, yaw, self.reach)
+    def centre(self, place: Array, yaw: Array) -> Array:
+        """Of the body, at poses of the rear axle."""
+        return place + self.body.offset * np.exp(1j * yaw)
+
+    def has_room(self, place: Array, yaw: Array) -> Work[Array]:
+        gap = yield from self.gap(place, yaw)
+        return (gap >= self.least) & ~self._tiles.encloses(self.centre(place, yaw))
 
     def gap(self, place: Array, yaw: Array, body: Footprint | None = None) -> Work[Array]:
-        body, gaps = body or self.body, np.empty(len(place))
-        for first in range(0, len(place), _POSES_A_CALL):
-            part = slice(first, first + _POSES_A_CALL)
-            gaps[part] = self._gap(place[part], yaw[part], body)
-            yield 150 + 2 * len(gaps[part])
-        return gaps
+        """Wider gaps than `reach` are understated."""
+        return (yield from self._gap(place, yaw, body or self.body, self.reach))
 
-    def point_gap(self, place: Array) -> Work[Array]:
-        return (yield from self.gap(place, np.zeros(len(place)), Footprint()))
+    def point_gap(self, place: Array, within: float) -> Work[Array]:
+        return (yield from self._gap(place, np.zeros(len(place)), Footprint(), within))
 
     def admits(self, path: Arcs, costs: Costs) -> Work[bool]:
         """With a little leeway, since the search's own paths may graze the least gap."""
@@ -123,7 +120,7 @@ class FreeSpace:
             clear = reached & ~blocked & (proven | finest)
             cost = span * costs.crowding((low_gap + high_gap) / 2)
             crowding += np.bincount(arc, cost * clear, count)
-            stops = reached & blocked & finest
+            stops = reached & blocked & (finest | (high - low <= _SHORTFALL * low))
             share[arc[stops]], last_gap[arc[stops]] = low[stops], low_gap[stops]
             doubt = np.flatnonzero(reached & ~clear & ~stops)
             yield 120 + 0.1 * len(arc)
@@ -148,10 +145,11 @@ class FreeSpace:
         covered = np.where(span < body.half_length, np.minimum(low_gap, high_gap) - notch, -np.inf)
         return np.maximum(lowest, covered) >= self.least - self._leeway
 
-    def _gap(self, place: Array, yaw: Array, body: Footprint) -> Array:
-        gap = self.obstacle_gap(place, yaw, body)
+    def _gap(self, place: Array, yaw: Array, body: Footprint, within: float) -> Work[Array]:
+        gap = yield from self._tiles.clearance(body, place, yaw, within)
         if self._corridor is None and not self._obstacle_allowance:
             return gap
+        yield 50 + len(place) * (1 if self._corridor is None or not body.half_length else 5)
         near_start = np.clip(2 - np.abs(place - self._start) / self._vehicle.length, 0.0, 1.0)
         inside = self._inside(place, yaw, body) + near_start * self._corridor_allowance
         return np.minimum(gap + near_start * self._obstacle_allowance, inside + self.least)

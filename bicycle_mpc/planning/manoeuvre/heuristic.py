@@ -1,110 +1,152 @@
-"""The cost of getting from anywhere to either end of the path, for a disc as wide as the car."""
+"""The cost of getting from anywhere to either end of the path, for a disc as wide as the car.
+
+Dijkstra's algorithm floods a grid from each end, a band of cells at a time, until it is well past
+the other end. Gaps are measured only where it goes. Places are those of the body's centre.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.manoeuvre.costs import Costs
 from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
 from bicycle_mpc.planning.manoeuvre.work import Work
 
-_MOST_CELLS = 10_000
+_BLOCK, _BLOCKS = 16, 36  # cells across a block that is measured at once; blocks across the grid
+_SIDE = _BLOCK * _BLOCKS
 _FINEST_CELL = 0.7  # half widths of the car
-_SQUEEZE_COST = 30.0  # per metre, where the cells are too coarse to tell a door from a wall
-_WIDENINGS = 4
-_NEIGHBOURS = np.array([1, 1j, -1, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+_CELLS_BETWEEN_ENDS = 140
+_SQUEEZE_COST = 10.0  # per metre, where the disc is unlikely to fit
+_WALL_COST = 100.0  # cells, for a step that may cross a wall too thin for the grid to show
+_PULL = 0.6  # weight of the distance to the other end: below 1, so that the flood has some width
+_BAND = 3.0  # cells
+_BEYOND = 1.5  # turning radii
+_MOST_BANDS = 2_000
+
+_STEPS = np.array([1, 1j, -1, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+_NEIGHBOURS = (_STEPS.real * _SIDE + _STEPS.imag).astype(int)
+_SQUARE = np.array([0, 1, _SIDE, _SIDE + 1])
+_IN_BLOCK = (np.arange(_BLOCK)[:, None] * _SIDE + np.arange(_BLOCK)).ravel()
 
 
-class Field(NamedTuple):
-    """Costs on a grid, for places of the body's centre."""
+class Ground:
+    """The grid. A cell's number is its column times the side, plus its row."""
 
-    corner: complex
-    cell: float
-    cost: Array  # columns by rows; inf where the source cannot be reached
+    def __init__(self, ends: Array, space: FreeSpace, costs: Costs) -> None:
+        self._space, self._costs = space, costs
+        low = complex(ends.real.min(), ends.imag.min())
+        high = complex(ends.real.max(), ends.imag.max())
+        self._radius = min(space.body.half_width, space.body.half_length)
+        self.cell = max(_FINEST_CELL * self._radius, abs(high - low) / _CELLS_BETWEEN_ENDS)
+        self._corner = (low + high) / 2 - self.cell * (_SIDE + _BLOCK) / 2 * (1 + 1j)
+        self._gap = np.zeros(_SIDE**2, np.float32)
+        self._rate = np.zeros(_SIDE**2, np.float32)  # cost per metre; 0 until measured
 
-    def at(self, place: Array) -> Array:
-        """By way of the best of the four cells around: an average would smear walls."""
-        position = (place - self.corner) / self.cell
-        column = np.clip(position.real, 0, self.cost.shape[0] - 2).astype(int)[:, None] + [
-            0,
-            1,
-            0,
-            1,
-        ]
-        row = np.clip(position.imag, 0, self.cost.shape[1] - 2).astype(int)[:, None] + [0, 0, 1, 1]
-        away = self.cell * np.abs(position[:, None] - column - 1j * row)
-        return (self.cost[column, row] + away).min(axis=1)
+    def places(self, cells: Array) -> Array:
+        return self._corner + self.cell * (cells // _SIDE + 1j * (cells % _SIDE))
+
+    def around(self, places: Array) -> Array:
+        """The four cells round each place."""
+        position = (places - self._corner) / self.cell
+        column, row = np.clip([position.real, position.imag], 1, _SIDE - 3).astype(int)
+        return (column * _SIDE + row)[:, None] + _SQUARE
+
+    def steps(self, cells: Array) -> Work[tuple[Array, Array]]:
+        """Each cell's eight neighbours, and the cost of stepping to them."""
+        neighbours = cells[:, None] + _NEIGHBOURS
+        if not self._rate[neighbours].all():
+            yield from self._measure(neighbours[self._rate[neighbours] == 0])
+        lengths = self.cell * np.abs(_STEPS)
+        may_cross_wall = self._gap[cells, None] + self._gap[neighbours] < lengths
+        cost = lengths * self._rate[neighbours] + _WALL_COST * self.cell * may_cross_wall
+        return neighbours, cost
+
+    def _measure(self, cells: Array) -> Work[None]:
+        firsts = np.unique(cells - cells % _BLOCK - cells // _SIDE % _BLOCK * _SIDE)
+        cells = (firsts[:, None] + _IN_BLOCK).ravel()
+        within = max(1.5 * self.cell, self._radius + self._costs.room)
+        gap = self._gap[cells] = yield from self._space.point_gap(self.places(cells), within)
+        room = gap - self._radius + self.cell / 2
+        rate = 1 + self._costs.crowding(room) + _SQUEEZE_COST * (room < self._space.least)
+        # Only a cell that is too narrow all over is closed, so being shut in is a proof.
+        self._rate[cells] = np.where(gap + self.cell / math.sqrt(2) < self._radius, np.inf, rate)
+
+
+class Field:
+    """The cost between any place and the nearest of the sources."""
+
+    def __init__(self, ground: Ground, sources: Array, costs: Array, other_end: Array) -> None:
+        self._ground, self._other_end = ground, other_end
+        self._centre = complex(other_end.mean())
+        self._other_cells = ground.around(other_end).ravel()
+        self._cost = np.full(_SIDE**2, np.inf, np.float32)
+        self._previous = np.zeros(_SIDE**2, np.int32)
+        cells = ground.around(sources)
+        first = costs[:, None] + np.abs(ground.places(cells) - sources[:, None])
+        self._front = self._lower(cells.ravel(), first.ravel(), cells.ravel())
+        self._level = 0.0  # up to which the flood has risen
+        self._overflowed = False
+        self.finished = False
 
     @property
-    def enclosed(self) -> bool:
-        """Whether the grid holds everything that the source can reach."""
-        return bool(np.isinf(self.cost[[0, -1]]).all() and np.isinf(self.cost[:, [0, -1]]).all())
+    def cut_off(self) -> bool:
+        """Whether the flood has filled all it can, and proved that the ends are apart."""
+        dry = np.isinf(self._cost[self._other_cells]).all()
+        return bool(dry and not len(self._front) and not self._overflowed)
+
+    def flood(self, beyond: float) -> Work[None]:
+        """By one band."""
+        ground, front = self._ground, self._front
+        ranks = self._cost[front] + _PULL * np.abs(ground.places(front) - self._centre)
+        self._level = float(ranks.min())
+        taken = ranks <= self._level + _BAND * ground.cell
+        cells = front[taken]
+        inside = ((cells + 1) % _SIDE > 1) & ((cells // _SIDE + 1) % _SIDE > 1)
+        self._overflowed |= not inside.all()
+        cells = cells[inside]
+        neighbours, steps = yield from ground.steps(cells)
+        cost = (self._cost[cells, None] + steps).astype(np.float32)
+        cell, step = np.nonzero(cost < self._cost[neighbours])
+        lowered = self._lower(neighbours[cell, step], cost[cell, step], cells[cell])
+        self._front = np.union1d(front[~taken], lowered)
+        passed = self._level > self._cost[self._other_cells].min() + beyond
+        self.finished = passed or not len(self._front)
+        yield 110 + 0.8 * len(cells) + 0.1 * len(front)
+
+    def at(self, places: Array) -> tuple[Array, Array]:
+        """The cost, and the direction in which it falls, as a complex number of any size."""
+        cells = self._ground.around(places)
+        # By way of the best of the four cells: an average would smear walls.
+        costs = self._cost[cells] + np.abs(self._ground.places(cells) - places[:, None])
+        cost, cell = costs.min(axis=1), cells[np.arange(len(cells)), costs.argmin(axis=1)]
+        onward = cell
+        for _ in range(4):
+            onward = self._previous[onward]
+        flooded = np.isfinite(cost)
+        direction = flooded * (self._ground.places(onward) - self._ground.places(cell))
+        return np.where(flooded, cost, self._level + np.abs(places - self._centre)), direction
+
+    def _lower(self, cells: Array, costs: Array, previous: Array) -> Array:
+        order = np.argsort(costs, kind="stable")
+        cells, first = np.unique(cells[order], return_index=True)
+        self._cost[cells], self._previous[cells] = costs[order[first]], previous[order[first]]
+        return cells
 
 
 def cost_fields(
     start: Array, targets: Array, target_costs: Array, space: FreeSpace, costs: Costs
 ) -> Work[tuple[Field, Field]]:
-    """From the start, and to the targets. The grid widens until no shorter path can lie outside."""
-    ends = np.append(start, targets)
-    border = 2 * space.body.half_length + 2 / costs.sharpest
-    for _ in range(_WIDENINGS):
-        corner, cell, shape = _grid(ends, border, space.body.half_width)
-        places = corner + cell * (np.arange(shape[0])[:, None] + 1j * np.arange(shape[1]))
-        gaps = yield from space.point_gap(places.ravel())
-        graph = _graph(gaps.reshape(shape), cell, space, costs)
-        yield 200 + 0.15 * places.size
-        from_start = _flooded(graph, places, cell, start, np.zeros(1))
-        yield 200 + 0.25 * places.size
-        shortest = from_start.at(targets).min()
-        outside = math.hypot(np.abs(targets - start).min(), 2 * border)
-        if shortest <= 1.5 * outside or from_start.enclosed:
+    """From the start, and to the targets."""
+    ground = Ground(np.append(start, targets), space, costs)
+    from_start = Field(ground, start, np.zeros(1), targets)
+    yield 600
+    fields = from_start, Field(ground, targets, target_costs, start)
+    yield 600
+    for _ in range(_MOST_BANDS):
+        rising = [field for field in fields if not field.finished]
+        if not rising or any(field.finished and field.cut_off for field in fields):
             break
-        border *= 2.5
-    to_target = _flooded(graph, places, cell, targets, target_costs)
-    yield 200 + 0.25 * places.size
-    return from_start, to_target
-
-
-def _grid(ends: Array, border: float, half_width: float) -> tuple[complex, float, tuple[int, int]]:
-    corner = complex(ends.real.min() - border, ends.imag.min() - border)
-    width, height = np.ptp(ends.real) + 2 * border, np.ptp(ends.imag) + 2 * border
-    cell = max(_FINEST_CELL * half_width, math.sqrt(width * height / _MOST_CELLS))
-    return corner, cell, (math.ceil(width / cell) + 1, math.ceil(height / cell) + 1)
-
-
-def _graph(gaps: Array, cell: float, space: FreeSpace, costs: Costs) -> tuple[Array, Array]:
-    """The cost of the step from each cell to each neighbour, and the neighbours' numbers."""
-    half_width = min(space.body.half_width, space.body.half_length)
-    room = gaps - half_width
-    rate = 1 + costs.crowding(room + cell / 2) + _SQUEEZE_COST * (room + cell / 2 < space.least)
-    # Only a cell that is too narrow all over is closed, so a closed grid proves there is no path.
-    rate[room + cell / math.sqrt(2) < 0] = np.inf
-    columns, rows = gaps.shape
-    numbers = np.arange(gaps.size, dtype=np.int32).reshape(gaps.shape)
-    padded = np.pad(rate, 1, constant_values=np.inf), np.pad(gaps, 1), np.pad(numbers, 1)
-    steps, neighbours = np.empty((columns, rows, 8)), np.empty((columns, rows, 8), np.int32)
-    for index, step in enumerate(_NEIGHBOURS.tolist()):
-        across, up, length = 1 + int(step.real), 1 + int(step.imag), cell * abs(step)
-        window = np.s_[across : across + columns, up : up + rows]
-        next_rate, next_gaps, neighbours[..., index] = (each[window] for each in padded)
-        may_cross_wall = gaps + next_gaps < min(length, 2 * space.reach)
-        steps[..., index] = length * ((rate + next_rate) / 2 + _SQUEEZE_COST * may_cross_wall)
-    return steps.ravel(), neighbours.ravel()
-
-
-def _flooded(
-    graph: tuple[Array, Array], places: Array, cell: float, sources: Array, costs: Array
-) -> Field:
-    """Dijkstra's algorithm, from one more node that leads to every source."""
-    corner, size = complex(places[0, 0]), places.size
-    position = (sources - corner) / cell
-    cells = np.ravel_multi_index(np.rint([position.real, position.imag]).astype(int), places.shape)
-    entry = costs + np.abs(places.ravel()[cells] - sources) + 1e-9
-    steps, neighbours = np.append(graph[0], entry), np.append(graph[1], cells.astype(np.int32))
-    firsts = np.append(np.arange(0, 8 * size + 1, 8), len(steps)).astype(np.int32)
-    cost = dijkstra(csr_matrix((steps, neighbours, firsts), (size + 1, size + 1)), indices=size)
-    return Field(corner, cell, cost[:size].reshape(places.shape))
+        for field in rising:
+            yield from field.flood(_BEYOND / costs.sharpest)
+    return fields

@@ -71,9 +71,10 @@ class Search:
         corridor: Corridor | None = None,
     ) -> None:
         self._limits, self._gears = limits, gears
-        self._space = FreeSpace(surroundings, limits, corridor)
+        start = complex(state.x, state.y) - cmath.rect(limits.vehicle.rear_length, state.yaw)
+        self._space = FreeSpace(start, surroundings, limits, corridor)
         self._costs = Costs(limits, gears, state.u)
-        self._work, self._spent = self._search(state, target), 0.0
+        self._work, self._spent = self._search(start, state.yaw, target), 0.0
         self._result = Result(Status.SEARCHING)
         self._allowed = float(_WORK_AN_ADVANCE)  # twice as much at first: enough on open ground
 
@@ -88,18 +89,17 @@ class Search:
             self._result = Result(Status.NO_PATH, reason=str(failure))
         return self._result
 
-    def _search(self, state: State, target: Place | Poses) -> Work[Manoeuvre]:
+    def _search(self, start: complex, yaw: float, target: Place | Poses) -> Work[Manoeuvre]:
         vehicle, space, costs = self._limits.vehicle, self._space, self._costs
-        start = complex(state.x, state.y) - cmath.rect(vehicle.rear_length, state.yaw)
-        if not space.leave_from(start, state.yaw):
+        if not (yield from space.leave_start(yaw)):
             raise _NoPath("the car is touching an obstacle")
         pivot = None
         if isinstance(target, Place):
             bends = np.array([costs.easy, costs.sharpest, costs.curvature_limit(np.zeros(1))[0]])
-            target = target.poses(start, state.yaw, np.unique(bends), vehicle)
+            target = target.poses(start, yaw, np.unique(bends), vehicle)
             pivot = vehicle.rear_length
         numbers, targets, target_costs = yield from self._free_targets(target)
-        starts = Ends(*(np.array([each]) for each in (start, state.yaw, costs.first_gear, 0.0)))
+        starts = Ends(*(np.array([each]) for each in (start, yaw, costs.first_gear, 0.0)))
         path, is_good = yield from self._direct(starts, targets, target_costs)
         if not is_good:
             path = yield from self._grow(starts, targets, target_costs, path)
@@ -108,15 +108,14 @@ class Search:
         if len(arcs.length):
             if not is_good:
                 arcs = yield from shortened(arcs, target.direction, space, costs)
-            arcs = arcs._replace(yaw=_unwrapped(arcs, state.yaw))
-            arcs = yield from smoothed(arcs, pivot, space, costs, self._limits.margin)
+            arcs = arcs._replace(yaw=_unwrapped(arcs, yaw))
+            arcs = yield from smoothed(arcs, pivot, space, costs)
         return Manoeuvre.along(arcs, int(numbers[path.target]), space.promised, vehicle.length)
 
     def _free_targets(self, target: Poses) -> Work[tuple[Array, Ends, Array]]:
         x, y, yaw, cost = np.broadcast_arrays(*(np.atleast_1d(each) for each in target[:4]))
         ends = Ends(x + 1j * y, yaw, np.full(len(x), target.direction), np.full(len(x), math.inf))
-        gaps = yield from self._space.gap(ends.place, ends.yaw)
-        free = np.flatnonzero(gaps >= self._space.least)
+        free = np.flatnonzero((yield from self._space.has_room(ends.place, ends.yaw)))
         if not len(free):
             raise _NoPath("there is no room for the car at the goal")
         return free, ends.select(free), cost[free] - cost[free].min()
@@ -150,15 +149,12 @@ class Search:
         self, start: Ends, targets: Ends, target_costs: Array, path: _Path | None
     ) -> Work[_Path]:
         space, costs = self._space, self._costs
-        first, last = (
-            each.place + space.body.offset * np.exp(1j * each.yaw) for each in (start, targets)
-        )
+        first, last = (space.centre(each.place, each.yaw) for each in (start, targets))
         from_start, to_target = yield from cost_fields(first, last, target_costs, space, costs)
-        apart = np.isinf(from_start.at(last)).all() and (from_start.enclosed or to_target.enclosed)
-        if apart and path is None:
+        if path is None and (from_start.cut_off or to_target.cut_off):
             raise _NoPath("no opening on the way to the goal is wide enough for the car")
-        forward = Tree(start, np.zeros(1), 1, space, costs)
-        backward = Tree(targets, target_costs, -1, space, costs)
+        forward = Tree(start, np.zeros(1), 1, to_target, space, costs)
+        backward = Tree(targets, target_costs, -1, from_start, space, costs)
         deadline = self._spent + (_MOST_WORK if path is None else _IMPROVING_WORK)
         while self._spent < deadline and not (forward.exhausted or backward.exhausted):
             bound = math.inf if path is None else path.cost
@@ -166,7 +162,7 @@ class Search:
             trees = [tree for tree in (forward, backward) if tree.confined] or [forward, backward]
             pairs = []
             for tree in trees:
-                new = yield from tree.grow(to_target if tree is forward else from_start, bound)
+                new = yield from tree.grow(bound)
                 pairs.append(
                     self._pairs(new[:_LINKED_NODES], tree, backward if tree is forward else forward)
                 )

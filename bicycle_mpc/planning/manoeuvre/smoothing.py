@@ -48,9 +48,7 @@ class _Gaps(NamedTuple):
     slope: Array  # by x, y and yaw
 
 
-def smoothed(
-    path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs, margin: float
-) -> Work[Arcs]:
+def smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> Work[Arcs]:
     """With a `pivot`, the last pose may turn about the point so far ahead of the rear axle.
 
     Where smoothing would lose the least gap, the path comes back as it was.
@@ -61,7 +59,7 @@ def smoothed(
     spare = max(_MOST_PIECES - counts[~straight].sum(), _MOST_PIECES / 2)
     counts[straight] *= spare / max(counts[straight].sum(), spare)
     path = path.cut(np.ceil(np.minimum(counts, _MOST_PIECES)).astype(int))
-    problem, candidates = _Problem(path, pivot, costs, margin, space.least), []
+    problem, candidates = _Problem(path, pivot, costs, space.least), []
     for damping in _ROUNDS:
         gaps = yield from problem.gaps(space)
         for _ in range(_STEPS_A_ROUND):
@@ -80,11 +78,9 @@ def smoothed(
 
 
 class _Problem:
-    def __init__(
-        self, path: Arcs, pivot: float | None, costs: Costs, margin: float, least: float
-    ) -> None:
+    def __init__(self, path: Arcs, pivot: float | None, costs: Costs, least: float) -> None:
         self._unit, self._origin = 1 / costs.sharpest, complex(path.place[0])
-        self._margin, self._least = max(margin, 2 * least) / self._unit, least / self._unit
+        self._margin, self._least = max(costs.room, 2 * least) / self._unit, least / self._unit
         self._easy = costs.easy * self._unit
         self._pivot = None if pivot is None else pivot / self._unit
         end, last_yaw = path.ends()

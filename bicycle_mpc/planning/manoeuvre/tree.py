@@ -1,31 +1,29 @@
 """Hybrid A* (Dolgov et al., 2008) from one end of the path, at several resolutions at once.
 
-A new pose is filed at the coarsest level in which its cell is still empty. Coarse levels are
-served first, so open ground is crossed in long steps. In a tight slot they soon run dry, and all
-the work goes to the fine ones until the car is out.
+A pose's level is that of the coarsest cell in which it is the first, and sets the length of its
+moves. Part of each beam is the best coarse poses, which cross open ground in long steps. The rest
+is the poses round which least has been tried. That takes the fine levels to where few poses fit,
+such as a tight slot or a place to turn round, which the heuristic knows nothing of.
 """
-
-import heapq
-import math
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.manoeuvre.arcs import Arcs
 from bicycle_mpc.planning.manoeuvre.costs import Costs
+from bicycle_mpc.planning.manoeuvre.coverage import SIZES, Coverage
 from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
 from bicycle_mpc.planning.manoeuvre.heuristic import Field
 from bicycle_mpc.planning.manoeuvre.links import Ends
 from bicycle_mpc.planning.manoeuvre.work import Work
 
 _TURNS = np.array([0.0, 0.45, -0.45, 1.0, -1.0])  # shares of the sharpest
-_STEP = 0.45  # rad, turned in the longest step at the sharpest curvature
+_TURN = 0.45  # rad, in the longest step at the sharpest curvature
+_STEPS = np.array([1.0, 0.6, 0.4, 0.3, 0.25])  # shares of the longest, by level
 _GREED = 2.0  # weight of the cost to go: trades the best path for a short search
-
-# By level, from coarse to fine.
-_STEPS = np.array([1.0, 0.6, 0.4, 0.3, 0.3])  # shares of the longest
-_CELLS = np.array([0.5, 0.17, 0.055, 0.018, 0.006])  # the same, of both distance and turn
-_BEAM = np.cumsum([8, 2, 1, 1, 0]).tolist()  # nodes expanded together; unused places pass down
+_BEAM, _GREEDY = 12, 5  # nodes expanded together, and those of them chosen by rank alone
+_FOCUS = 0.12  # how much effort a longest step's cost weighs, in the choice of the others
+_PAST = 0.5  # weight of the cost so far in that choice
 
 _NODE = np.dtype(
     [
@@ -34,7 +32,10 @@ _NODE = np.dtype(
         ("gear", int),  # in which the car drives the arc to or from the parent
         ("travelled", float),
         ("cost", float),
+        ("to_go", float),
         ("gap", float),
+        ("level", int),  # of its next expansion
+        ("cells", int, len(SIZES) - 1),
         ("parent", int),  # for a root, -1 - its number
         ("curvature", float),
         ("length", float),  # from the parent
@@ -44,34 +45,33 @@ _NODE = np.dtype(
 
 class Tree:
     def __init__(
-        self, roots: Ends, root_costs: Array, sense: int, space: FreeSpace, costs: Costs
+        self,
+        roots: Ends,
+        root_costs: Array,
+        sense: int,
+        field: Field,
+        space: FreeSpace,
+        costs: Costs,
     ) -> None:
-        """With `sense` -1 the tree grows backwards in time, from the targets."""
-        self.sense, self._space, self._costs = sense, space, costs
-        self._step = _STEP / costs.sharpest
-        self._origin = complex(roots.place[0])
-        self.roots = self._size = len(root_costs)
-        self._nodes = np.zeros(4096 + self.roots, _NODE)
+        """`field` leads to the other end. With `sense` -1 the tree grows backwards in time."""
+        self.sense, self._field, self._space, self._costs = sense, field, space, costs
+        self._step = _TURN / costs.sharpest
+        self._coverage = Coverage(complex(roots.place[0]), self._step, _TURN)
+        self._size = len(root_costs)
+        self._nodes = np.zeros(4096 + self._size, _NODE)
+        nodes = self.nodes
         for name, values in zip(Ends._fields, roots, strict=True):
-            self.nodes[name] = values
-        self.nodes["cost"], self.nodes["parent"] = root_costs, -1 - np.arange(self.roots)
-        self._queues: list[list[tuple[float, int]]] = [[] for _ in _CELLS]
-        self._queues[0] = [(0.0, root) for root in range(self.roots)]
-        self._filled: list[set[int]] = [set() for _ in _CELLS]
-        self.landmarks = list(range(self.roots))  # the nodes of the two coarsest levels
+            nodes[name] = values
+        nodes["cost"], nodes["parent"] = root_costs, -1 - np.arange(self._size)
+        nodes["to_go"] = self._to_go(roots.place, roots.yaw)
+        nodes["cells"] = self._coverage.enter(roots.place, roots.yaw)[0][:, :-1]
+        self.landmarks = list(range(self._size))  # the nodes of the two coarsest levels
+        self.exhausted = False
+        self.confined = False  # long steps lead nowhere new
 
     @property
     def nodes(self) -> Array:
         return self._nodes[: self._size]
-
-    @property
-    def exhausted(self) -> bool:
-        return not any(self._queues)
-
-    @property
-    def confined(self) -> bool:
-        """Whether long steps lead nowhere new."""
-        return not self._queues[0]
 
     def ends(self, index: Array) -> Ends:
         nodes = self.nodes[index]
@@ -87,10 +87,10 @@ class Tree:
         arcs = Arcs(first["place"], first["yaw"], outer["curvature"], self.sense * outer["length"])
         return arcs.select(slice(None, None, -self.sense)), -1 - index
 
-    def grow(self, field: Field, bound: float) -> Work[Array]:
-        """Expand the best nodes. Returns the new ones, best first; none costs over `bound`."""
-        parent, level = self._take_beam()
-        parent, arcs = self._moves(parent, level)
+    def grow(self, bound: float) -> Work[Array]:
+        """Expand one beam. Returns the new nodes, best first; none costs more than `bound`."""
+        parent, arcs = self._moves(self._beam())
+        yield 200 + 0.06 * self._size
         sweep = yield from self._space.sweep(arcs, self._costs)
         before, new = self.nodes[parent], np.zeros(len(parent), _NODE)
         new["parent"], new["gap"] = parent, sweep.gap
@@ -101,55 +101,64 @@ class Tree:
         driven = arcs.curvature[:, None], self.sense * new["length"][:, None]
         driving = self._costs.sequence(*driven, before["gear"], new["gear"], before["travelled"])
         new["cost"] = before["cost"] + driving + sweep.crowding
-        to_go = field.at(new["place"] + self._space.body.offset * np.exp(1j * new["yaw"]))
-        # The field may not know a way that leaves its grid.
-        to_go = np.minimum(to_go, 1e6 * self._step)
-        rank = new["cost"] + _GREED * to_go
-        order = np.argsort(rank, kind="stable")
-        order = order[((sweep.share > 0) & (new["cost"] + to_go / _GREED < bound))[order]]
-        added = self._file(new[order], rank[order])
-        yield 400 + 2.5 * len(new)
+        new["to_go"] = self._to_go(new["place"], new["yaw"])
+        new = new[np.argsort(new["cost"] + _GREED * new["to_go"], kind="stable")]
+        added = self._add(new[(new["length"] != 0) & (new["cost"] + new["to_go"] / _GREED < bound)])
+        coarsest = self.nodes["level"].min()
+        self.confined, self.exhausted = coarsest > 0, coarsest == len(_STEPS)
+        yield 500 + 2 * len(new)
         return added
 
-    def _take_beam(self) -> tuple[Array, Array]:
-        beam: list[tuple[float, int, int]] = []
-        for level, queue in enumerate(self._queues):
-            while queue and len(beam) < _BEAM[level]:
-                beam.append((*heapq.heappop(queue), level))
-        for rank, index, level in beam:
-            if level + 1 < len(_STEPS) and _STEPS[level + 1] < _STEPS[level]:
-                heapq.heappush(self._queues[level + 1], (rank, index))  # for shorter steps
-        _, indices, levels = zip(*beam, strict=True)
-        return np.array(indices), np.array(levels)
+    def _to_go(self, place: Array, yaw: Array) -> Array:
+        facing = np.exp(1j * yaw)
+        distance, direction = self._field.at(place + self._space.body.offset * facing)
+        return distance + self._costs.facing(np.angle(self.sense * direction / facing), distance)
 
-    def _moves(self, parent: Array, level: Array) -> tuple[Array, Arcs]:
-        gears, nodes = np.array(self._costs.gears), self.nodes[parent]
-        turns = np.tile(_TURNS, len(gears))
+    def _beam(self) -> Array:
+        nodes = self.nodes
+        coarse = np.flatnonzero(nodes["level"] == 0)
+        rank = nodes["cost"][coarse] + _GREED * nodes["to_go"][coarse]
+        beam = coarse[_least(rank, _GREEDY)].tolist()
+        waiting = np.flatnonzero(nodes["level"] < len(_STEPS))
+        rank = (_PAST * nodes["cost"] + _GREED * nodes["to_go"])[waiting]
+        score = self._coverage.effort(nodes["cells"][waiting]) + _FOCUS / self._step * rank
+        best = waiting[_least(score, 8 * _BEAM)]
+        for size in range(1, len(SIZES) - 1):  # in different cells, and the larger the better
+            taken = set(nodes["cells"][beam, size].tolist())
+            for index, cell in zip(best.tolist(), nodes["cells"][best, size].tolist(), strict=True):
+                if cell not in taken and len(beam) < _BEAM:
+                    taken.add(cell)
+                    beam.append(index)
+        return np.array(beam)
+
+    def _moves(self, beam: Array) -> tuple[Array, Arcs]:
+        gears, nodes = np.array(self._costs.gears), self.nodes[beam]
+        self.nodes["level"][beam] += 1
+        self._coverage.spend(nodes["cells"])
+        turns, level = np.tile(_TURNS, len(gears)), nodes["level"]
         # With room, the gentle moves go further and turn as much.
         stretch = 1 + (np.abs(turns) < 1) * (nodes["gap"] * (level == 0) / self._step)[:, None]
         length = self._step * _STEPS[level, None] * stretch * np.repeat(gears, len(_TURNS))
         curvature = self._costs.curvature_limit(nodes["travelled"])[:, None] * turns / stretch
         place, yaw = np.repeat(nodes["place"], len(turns)), np.repeat(nodes["yaw"], len(turns))
         arcs = Arcs(place, yaw, curvature.ravel(), self.sense * length.ravel())
-        return np.repeat(parent, len(turns)), arcs
+        return np.repeat(beam, len(turns)), arcs
 
-    def _file(self, new: Array, ranks: Array) -> Array:
-        position = (new["place"] - self._origin) / self._step
-        pose = np.stack([position.real, position.imag, new["yaw"] % math.tau / _STEP], axis=1)
-        keys = np.rint(pose[:, None] / _CELLS[:, None]).astype(np.int64) @ [1 << 40, 1 << 16, 1]
-        kept: list[int] = []
-        for row, (cells, rank) in enumerate(zip(keys.tolist(), ranks.tolist(), strict=True)):
-            empty = [level for level, cell in enumerate(cells) if cell not in self._filled[level]]
-            if not empty:
-                continue
-            for level in empty:
-                self._filled[level].add(cells[level])
-            heapq.heappush(self._queues[empty[0]], (rank, self._size + len(kept)))
-            if empty[0] < 2:
-                self.landmarks.append(self._size + len(kept))
-            kept.append(row)
-        if self._size + len(kept) > len(self._nodes):
-            self._nodes = np.concatenate([self._nodes, np.zeros_like(self._nodes)])
-        added = np.arange(self._size, self._size + len(kept))
-        self._nodes[added], self._size = new[kept], self._size + len(kept)
+    def _add(self, new: Array) -> Array:
+        cells, empty = self._coverage.enter(new["place"], new["yaw"])
+        new["cells"], new["level"] = cells[:, :-1], empty[:, 1:].argmax(axis=1)
+        new = new[empty[:, -1]]
+        if self._size + len(new) > len(self._nodes):
+            self._nodes = np.concatenate([self._nodes, np.zeros(len(self._nodes), _NODE)])
+        added = np.arange(self._size, self._size + len(new))
+        self._nodes[added], self._size = new, self._size + len(new)
+        self.landmarks += added[new["level"] < 2].tolist()
         return added
+
+
+def _least(values: Array, count: int) -> Array:
+    """The indices of the least values, in order. Ties go to the first, on every machine."""
+    few = np.arange(len(values))
+    if len(values) > count:
+        few = np.flatnonzero(values <= np.partition(values, count)[count])
+    return few[np.argsort(values[few], kind="stable")[:count]]

@@ -1,0 +1,41 @@
+"""Which poses a tree has reached, in cells of several sizes, and the work that each has had."""
+
+import math
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+
+# From regions to the finest cells, as shares of the longest step's length and turn.
+SIZES = np.array([1.5, 0.5, 0.17, 0.055, 0.018, 0.006])
+_KEY = np.array([1 << 40, 1 << 16, 1])
+
+
+class Coverage:
+    def __init__(self, origin: complex, step: float, turn: float) -> None:
+        self._origin, self._step, self._turn = origin, step, turn
+        self._numbers: dict[int, int] = {}  # of the cells that hold a pose, by key
+        self._effort = np.zeros(1 << 14, np.float32)
+
+    def enter(self, place: Array, yaw: Array) -> tuple[Array, Array]:
+        """For each pose in turn, the numbers of its cells, and whether each was empty."""
+        position = (place - self._origin) / self._step
+        pose = np.stack([position.real, position.imag, yaw % math.tau / self._turn], axis=1)
+        keys = np.rint(pose[:, None] / SIZES[:, None]).astype(np.int64) @ _KEY
+        keys = keys * len(SIZES) + np.arange(len(SIZES))
+        numbers, before = self._numbers, len(self._numbers)
+        cells = np.array([numbers.setdefault(key, len(numbers)) for key in keys.ravel().tolist()])
+        while len(numbers) > len(self._effort):
+            self._effort = np.append(self._effort, np.zeros_like(self._effort))
+        # Numbers are given in order, so a cell was empty where its number is the highest yet.
+        empty = cells > np.maximum.accumulate(np.append(before - 1, cells))[:-1]
+        return cells.astype(int).reshape(keys.shape), empty.reshape(keys.shape)
+
+    def spend(self, cells: Array) -> None:
+        """Note that poses with these cells have been expanded."""
+        touched, times = np.unique(cells, return_counts=True)
+        self._effort[touched] = np.log(np.exp(self._effort[touched]) + times)
+
+    def effort(self, cells: Array) -> Array:
+        """Grows by one whenever the expansions in one of a pose's cells grow e-fold."""
+        return self._effort[cells].sum(axis=1)
