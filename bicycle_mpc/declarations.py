@@ -26,7 +26,7 @@ _NUMBER_AS_TEXT = re.compile(r"[+-]?\d[\d.,]*(e[+-]?\d+)?")
 @dataclasses.dataclass(frozen=True)
 class Declaration:
     name: str
-    kind: Any  # float, int, bool, str, a declared dataclass, tuple[dataclass, ...] or Any
+    kind: Any  # float, int, bool, str, a declared dataclass, a tuple of those or of str, or Any
     optional: bool  # None is allowed, and the description says what it stands for
     default: Any  # dataclasses.MISSING when the setting is required
     description: str
@@ -38,9 +38,9 @@ class Declaration:
     choices: tuple[str, ...] = ()
     live: bool = True  # may change while driving
 
-    def checked(self, value: Any) -> Any:
+    def checked(self, value: Any, place: str = "") -> Any:
         """`value` as the declared type, or an InputError that names this setting."""
-        with located(self.name):
+        with located(place or self.name):
             if self.kind is Any or (value is None and self.optional):
                 return value
             if value is None:
@@ -48,7 +48,7 @@ class Declaration:
             if self.kind in (float, int):
                 return self._number(value)
             if typing.get_origin(self.kind) is tuple:
-                return _records(typing.get_args(self.kind)[0], value)
+                return self._items(value)
             if dataclasses.is_dataclass(self.kind):
                 return from_mapping(typing.cast(type, self.kind), value)
             if not isinstance(value, self.kind):
@@ -57,6 +57,12 @@ class Declaration:
             if self.choices and value not in self.choices:
                 raise InputError(f"must be one of {', '.join(self.choices)}, not {value!r}")
             return value
+
+    def _items(self, items: Any) -> tuple[Any, ...]:
+        if not isinstance(items, list | tuple):
+            raise InputError(f"must be a list, not {reprlib.repr(items)}")
+        each = dataclasses.replace(self, kind=typing.get_args(self.kind)[0], optional=False)
+        return tuple(each.checked(item, f"item {number}") for number, item in enumerate(items, 1))
 
     def _number(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -144,13 +150,3 @@ def from_mapping(record_type: type[Record], mapping: Any) -> Record:
 
 def nearest_name(name: object, names: Iterable[str]) -> str:
     return difflib.get_close_matches(str(name).lower()[:100], list(names), n=1, cutoff=0)[0]
-
-
-def _records(record_type: type[Record], items: Any) -> tuple[Record, ...]:
-    if not isinstance(items, list | tuple):
-        raise InputError(f"must be a list, not {reprlib.repr(items)}")
-    records = []
-    for number, item in enumerate(items, start=1):
-        with located(f"item {number}"):
-            records.append(from_mapping(record_type, item))
-    return tuple(records)

@@ -62,6 +62,11 @@ class Vehicle(Declared):
     rear_overhang: float | None = declare(
         "Rear axle to the tail; unset centres the body between the axles", None, unit="m", minimum=0
     )
+    steering_gain: float = declare(
+        "Wheel angle over the commanded one", 1.0, minimum=0.2, maximum=5
+    )
+    drive_gain: float = declare("Drive force over the commanded one", 1.0, minimum=0.1, maximum=10)
+    brake_gain: float = declare("Brake force over the commanded one", 1.0, minimum=0.1, maximum=10)
 
     def __post_init__(self) -> None:
         super().__post_init__()

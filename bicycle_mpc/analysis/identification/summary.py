@@ -34,7 +34,11 @@ def accuracy(result: Identification) -> str:
 def default_names(result: Identification) -> list[str]:
     """The vehicle's fields that were neither given nor fitted."""
     known = {*_GIVEN, *(estimate.name for estimate in result.estimates)}
-    return [name for name in _DECLARED if name not in known]
+    return [
+        name
+        for name in _DECLARED
+        if name not in known and getattr(result.vehicle, name) is not None
+    ]
 
 
 def terminal_text(result: Identification) -> str:
