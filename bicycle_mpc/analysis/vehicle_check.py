@@ -2,6 +2,7 @@
 
 import math
 
+from bicycle_mpc.declarations import declarations
 from bicycle_mpc.models.plausibility import implausible_values
 from bicycle_mpc.models.stability import (
     critical_speed,
@@ -11,14 +12,17 @@ from bicycle_mpc.models.stability import (
     understeer_gradient,
 )
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.models.vehicle_file import VehicleFile
 
 _ROWS = (("paper", False), ("refined", False), ("refined", True))
 
 
-def describe(car: Vehicle, dt: float) -> str:
+def describe(file: VehicleFile, dt: float) -> str:
+    car = file.vehicle
     lines = [
         f"a valid vehicle of {car.mass:g} kg, wheelbase {car.wheelbase:g} m",
         f"It {_handling(car)}.",
+        *_values(file),
         "",
         _row(f"At a {dt:g} s step", "Condition 1 holds", "Spectral radius below 1"),
     ]
@@ -31,6 +35,20 @@ def describe(car: Vehicle, dt: float) -> str:
     unstable = (instability_warning(car, m, dt, car.max_speed) for m in ("refined", "paper"))
     warnings = dict.fromkeys([*implausible_values(car), *filter(None, unstable)])
     return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings)])
+
+
+def _values(file: VehicleFile) -> list[str]:
+    """Every value with its source, as a vehicle file's lines, if any was converted or assumed."""
+    if not (file.origin or file.assumed):
+        return []
+    lines = ["", f"{file.origin} These lines make a complete vehicle file:".strip()]
+    for declared in declarations(Vehicle):
+        name, value = declared.name, getattr(file.vehicle, declared.name)
+        source = "assumed" if name in file.assumed else "" if name in file.stated else "default"
+        if value is not None and (source != "default" or value not in (0, 1)):
+            remark = ", ".join(filter(None, (declared.unit, source)))
+            lines.append(f"  {f'{name}: {value:.6g}':<30}# {remark}".rstrip("# "))
+    return lines
 
 
 def _row(*cells: str) -> str:

@@ -19,12 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bicycle_mpc.analysis.vehicle_check import describe
-    from bicycle_mpc.models.vehicle import Vehicle
+    from bicycle_mpc.models.vehicle_file import read_vehicle
 
     dt = arguments.dt
     if not _SHORTEST_STEP <= dt <= _LONGEST_STEP:
         raise InputError(f"--dt must be from {_SHORTEST_STEP:g} to {_LONGEST_STEP:g} s, not {dt:g}")
-    vehicle = Vehicle.load(arguments.vehicle)
+    file = read_vehicle(arguments.vehicle)
     with located(arguments.vehicle):
-        print(f"{arguments.vehicle}: {describe(vehicle, dt)}")
+        print(f"{arguments.vehicle}: {describe(file, dt)}")
     return 0

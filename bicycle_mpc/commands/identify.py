@@ -128,8 +128,9 @@ def _claim_outputs(arguments: argparse.Namespace) -> Path:
 
 
 def _read_log(arguments: argparse.Namespace, wheelbase: float, progress: "_Progress") -> "Log":
-    from bicycle_mpc.analysis.identification.bag_log import is_bag, read_bag_log
+    from bicycle_mpc.analysis.identification.bag_log import read_bag_log
     from bicycle_mpc.analysis.identification.csv_log import read_csv_log
+    from bicycle_mpc.files.bag import is_bag
 
     path, ratio = arguments.log, arguments.steering_ratio
     topics = (arguments.odom_topic, arguments.steering_topic)

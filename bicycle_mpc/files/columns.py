@@ -1,12 +1,15 @@
 """Recognises a table's columns by their usual names and units."""
 
+import dataclasses
 import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
-from bicycle_mpc.errors import InputError
+from bicycle_mpc.declarations import nearest_name
+from bicycle_mpc.errors import InputError, located
 
 Units = Mapping[str, float]  # spelling -> factor to SI; the first is the SI unit
 
@@ -57,6 +60,7 @@ class Quantity:
     names: tuple[str, ...]
     units: Units
     unit: str = ""  # replaces the unit that the header states
+    chosen: str = ""  # the user's column: its name, or its position from 1
 
     def match(self, label: str) -> tuple[int, str] | None:
         """The rank of the name that `label` has and the unit it states, if it is this quantity."""
@@ -65,11 +69,8 @@ class Quantity:
         words, stated = (_words(bracketed[1]), bracketed[2].strip()) if bracketed else (whole, "")
         readings = [(words, stated), (whole, stated)]
         if not stated:
-            for cut in range(max(1, len(words) - 3), len(words)):  # x_m, speed in km/h
-                unit = "/".join(word for word in words[cut:] if word not in ("in", "per"))
-                if self.factor(unit):
-                    readings.append((words[:cut], unit))
-        for rank, name in enumerate(self.names):
+            readings += _unit_suffixes(self, words)
+        for rank, name in enumerate((self.chosen,) if self.chosen else self.names):
             wanted = _words(name)
             for words, unit in readings:
                 ending = words[-len(wanted) :] if "." in name else words
@@ -92,11 +93,39 @@ class Quantity:
         return next((f for spelling, f in self.units.items() if _words(spelling) == words), None)
 
 
+def named(units: Units, names: str) -> Quantity:
+    return Quantity(tuple(names.split()), units)
+
+
+def with_choices(
+    quantities: Mapping[str, Quantity], columns: Mapping[str, str], units: Mapping[str, str]
+) -> dict[str, Quantity]:
+    """The quantities with the user's columns and units. An empty column leaves one out."""
+    for flag, given in (("--column", columns), ("--unit", units)):
+        for name in given.keys() - quantities.keys():
+            raise InputError(
+                f"{flag}: unknown quantity {name!r}; the nearest is "
+                f"{nearest_name(name, quantities)!r}, of {', '.join(quantities)}"
+            )
+    wanted = {}
+    for name, quantity in quantities.items():
+        unit = units.get(name) or quantity.unit
+        with located(f"--unit {name}"):
+            quantity.scale(unit)
+        if columns.get(name) != "":
+            wanted[name] = dataclasses.replace(quantity, chosen=columns.get(name, ""), unit=unit)
+    return wanted
+
+
 def find_column(quantity: Quantity, labels: Sequence[str]) -> tuple[int, str] | None:
     """The index and stated unit of the column that holds `quantity`."""
+    if re.fullmatch("[0-9]{1,9}", quantity.chosen):
+        index = int(quantity.chosen) - 1
+        return (index, _stated_unit(quantity, labels[index])) if 0 <= index < len(labels) else None
     matches = [(quantity.match(label), index) for index, label in enumerate(labels)]
-    if len(quantity.names) == 1 and labels.count(quantity.names[0]) == 1:  # named to the letter
-        matches = [pair for pair in matches if labels[pair[1]] == quantity.names[0]]
+    only = quantity.chosen or (quantity.names[0] if len(quantity.names) == 1 else None)
+    if only and labels.count(only) == 1:  # named to the letter
+        return labels.index(only), _stated_unit(quantity, only)
     ranked = sorted((match[0], index, match[1]) for match, index in matches if match)
     if not ranked:
         return None
@@ -105,11 +134,29 @@ def find_column(quantity: Quantity, labels: Sequence[str]) -> tuple[int, str] | 
     if len(rivals) > 1:
         raise InputError(
             f"the columns {rivals[0]!r} and {rivals[1]!r} could both be {quantity.names[0]}; "
-            "rename or remove one"
+            "rename or remove one, or choose with --column"
         )
     return index, unit
 
 
+def _stated_unit(quantity: Quantity, label: str) -> str:
+    """The unit at the end of a label, whatever name comes before it."""
+    if bracketed := _BRACKETED.fullmatch(label):
+        return bracketed[2].strip()
+    return next((unit for _, unit in _unit_suffixes(quantity, _words(label))), "")
+
+
+def _unit_suffixes(quantity: Quantity, words: list[str]) -> list[tuple[list[str], str]]:
+    """Each way to read the words as a name and then a unit, as in x_m or speed in km/h."""
+    readings = []
+    for cut in range(max(1, len(words) - 3), len(words)):
+        unit = "/".join(word for word in words[cut:] if word not in ("in", "per"))
+        if quantity.factor(unit):
+            readings.append((words[:cut], unit))
+    return readings
+
+
+@lru_cache(maxsize=4096)
 def _words(text: str) -> list[str]:
     text = text.replace("°", " deg ").replace("º", " deg ").replace("%", " percent ")
     text = unicodedata.normalize("NFKC", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")

@@ -45,7 +45,9 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     return next(iter(doubtful), None)
 
 
-def parse_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], clock: bool) -> Array:
+def parse_numbers(
+    cells: Sequence[str], mark: str, lines: Sequence[int], clock: bool, row_name: str = "line"
+) -> Array:
     """The cells' values, NaN where there is none. `clock` also reads dates and times of day."""
     if mark == "." or "." not in "".join(cells):
         try:
@@ -62,7 +64,7 @@ def parse_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], clock: 
                 cause += f" in a file whose decimal mark is {mark!r}"
             elif clock and ":" in cell:
                 cause += " of seconds, nor a time such as 2024-05-31 14:30:00.25"
-            raise InputError(f"line {lines[row]}: {cause}") from None
+            raise InputError(f"{row_name} {lines[row]}: {cause}") from None
     return values
 
 

@@ -5,6 +5,7 @@ import io
 import math
 import os
 from pathlib import Path
+from typing import cast
 
 from bicycle_mpc.errors import InputError
 
@@ -24,16 +25,25 @@ _SIGNATURES = {
 }
 _LEGACY_BYTES = "bicycle_mpc.legacy"  # what is not UTF-8 is read as Windows-1252
 _SAMPLE_BYTES = 4096
+_HEADER_LINES = 5  # that do not count against a limit
 _BLOCK_BYTES = 1 << 20
 
 
-def open_text(path: Path, max_bytes: int, max_lines: float = math.inf) -> io.TextIOWrapper:
-    """The file's text, with every kind of line end as "\\n". Callers name the file in errors."""
-    content = _read(path, max_bytes)
-    encoding = _encoding(content)
-    if (content.count(b"\n") or content.count(b"\r")) > max_lines:
+def open_text(path: Path, max_bytes: int, only: float = math.inf) -> io.TextIOWrapper:
+    """The file's text, with every kind of line end as "\\n". Callers name the file in errors.
+
+    Reading stops soon after `only` bytes.
+    """
+    content = _read(path, max_bytes, only)
+    return io.TextIOWrapper(io.BytesIO(content), _encoding(content), errors=_LEGACY_BYTES)
+
+
+def limit_lines(file: io.TextIOWrapper, max_lines: int) -> io.TextIOWrapper:
+    """A file from `open_text`, once it is known to be short enough."""
+    content = cast(io.BytesIO, file.buffer).getvalue()
+    if (content.count(b"\n") or content.count(b"\r")) > max_lines + _HEADER_LINES:
         raise InputError(f"has more than the limit of {max_lines} lines")
-    return io.TextIOWrapper(io.BytesIO(content), encoding, errors=_LEGACY_BYTES)
+    return file
 
 
 def _as_legacy(error: UnicodeError) -> tuple[str, int]:
@@ -45,7 +55,7 @@ def _as_legacy(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_LEGACY_BYTES, _as_legacy)
 
 
-def _read(path: Path, max_bytes: int) -> bytes:
+def _read(path: Path, max_bytes: int, only: float) -> bytes:
     if "\0" in str(path):
         raise InputError("is not a file name")
     too_large = InputError(f"is larger than the limit of {max_bytes / 1e6:g} MB")
@@ -54,7 +64,8 @@ def _read(path: Path, max_bytes: int) -> bytes:
             if os.fstat(file.fileno()).st_size > max_bytes:
                 raise too_large
             content = io.BytesIO()
-            while block := file.read(_BLOCK_BYTES):  # a pipe does not state its size
+            # In blocks, because a pipe does not state its size.
+            while content.tell() < only and (block := file.read(_BLOCK_BYTES)):
                 content.write(block)
                 if content.tell() > max_bytes:
                     raise too_large

@@ -31,20 +31,18 @@ _WORDS = {
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = tuple(_TAG + name for name in ("int", "float", "bool", "null", "map", "seq"))
 _MERGE_KEY = "<<"
+_COMMENT_OR_QUOTED = re.compile(r"""#.*|"[^"\n]*"|'[^'\n]*'""")
+_LIST_ITEM = re.compile(r"-\s|[\[,](?!\s{0,99}[]}]|\s{0,99}[\w<]{1,99}:\s)")
+_BLOCK_LENGTH = 1 << 17
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, max_values: int = MAX_VALUES) -> dict[str, Any]:
     """The file's top-level mapping, less its `version`, which is checked here."""
     with located(path):
         text = open_text(path, MAX_BYTES).read().rstrip("\x1a")
         if not text.strip():
             raise InputError("is empty")
-        # Text pasted from a web page or a PDF brings these with it.
-        text = text.replace("\xa0", " ").replace("\N{MINUS SIGN}", "-").replace("\ufeff", "")
-        try:
-            content = _Builder(yaml.parse(text, _PARSER)).document()
-        except yaml.YAMLError as error:
-            raise InputError(_syntax_message(error, text)) from None
+        content = parse_yaml(text, max_values)
         if content is None:  # only comments
             return {}
         if not isinstance(content, dict):
@@ -55,6 +53,31 @@ def read_yaml(path: Path) -> dict[str, Any]:
                 f"version: this release reads format {FORMAT_VERSION}, not {str(version)[:20]}"
             )
         return content
+
+
+def parse_yaml(text: str, max_values: int = MAX_VALUES) -> Any:
+    """The one document in `text`."""
+    # Text pasted from a web page or a PDF brings these with it.
+    text = text.replace("\xa0", " ").replace("\N{MINUS SIGN}", "-").replace("\ufeff", "")
+    if len(text) > MAX_VALUES and _has_more_values(text, max_values):
+        raise InputError(f"goes past the limit of {max_values} values")
+    try:
+        return _Builder(yaml.parse(text, _PARSER), max_values).document()
+    except yaml.YAMLError as error:
+        raise InputError(_syntax_message(error, text)) from None
+
+
+def _has_more_values(text: str, limit: int) -> bool:
+    """Judged by the punctuation, which takes a tenth of the time that parsing up to it would."""
+    count, start = 0, 0
+    while start < len(text) and count <= limit:
+        end = text.find("\n", start + _BLOCK_LENGTH, start + 2 * _BLOCK_LENGTH) + 1
+        end = end or start + _BLOCK_LENGTH
+        bare = _COMMENT_OR_QUOTED.sub("q", text[start:end])
+        keys = sum(bare.count(ending) for ending in (": ", ":\n"))
+        count += 2 * keys + len(_LIST_ITEM.findall(bare))
+        start = end
+    return count > limit
 
 
 def _syntax_message(error: yaml.YAMLError, text: str) -> str:
@@ -72,8 +95,8 @@ def _syntax_message(error: yaml.YAMLError, text: str) -> str:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], max_values: int) -> None:
+        self._events, self._max_values = events, max_values
         self._count = 0
         self._deepest = 0
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, its count and its depth
@@ -139,8 +162,9 @@ class _Builder:
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
             raise _error(event, f"is nested deeper than the limit of {MAX_DEPTH} levels")
-        if self._count > MAX_VALUES:
-            raise _error(event, f"goes past the limit of {MAX_VALUES} values, aliases included")
+        if self._count > self._max_values:
+            limit = self._max_values
+            raise _error(event, f"goes past the limit of {limit} values, aliases included")
 
 
 def _scalar(text: str) -> Any:

@@ -4,10 +4,8 @@ import math
 import os
 from dataclasses import dataclass
 
-from bicycle_mpc.declarations import Declared, declare, from_mapping
-from bicycle_mpc.errors import InputError, located
-from bicycle_mpc.files.shipped import locate
-from bicycle_mpc.files.yaml_file import read_yaml
+from bicycle_mpc.declarations import Declared, declare
+from bicycle_mpc.errors import InputError
 
 GRAVITY = 9.81  # m/s²
 
@@ -85,11 +83,15 @@ class Vehicle(Declared):
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Vehicle":
-        """Read a preset (`c_class`, `f1tenth`) or a YAML file."""
-        path = locate("vehicles", source)
-        content = read_yaml(path)
-        with located(path):
-            return from_mapping(cls, content)
+        """Read a preset (`c_class`, `f1tenth`) or a YAML file, ours or another project's.
+
+        `wheelbase` alone is enough. What had to be assumed is an `InputWarning`.
+        """
+        from bicycle_mpc.models.vehicle_file import read_vehicle  # which needs this class
+
+        found = read_vehicle(source)
+        found.warn_of_assumptions(source)
+        return found.vehicle if cls is Vehicle else cls(**vars(found.vehicle))
 
     @property
     def wheelbase(self) -> float:

@@ -1,7 +1,8 @@
 """A route as the user gives it."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array, finite_array
 from bicycle_mpc.errors import InputError, located
-from bicycle_mpc.world.route_file import MAX_POINTS, is_loop, read_route
+from bicycle_mpc.world.route_file import MAX_POINTS, read_route
+from bicycle_mpc.world.route_layout import REFERENCE_POINTS, RouteLayout
+from bicycle_mpc.world.route_shape import is_loop
 
 DEFAULT_SPEED = 1.0  # m/s, for a file with no speeds: a walking pace, safe on any car
 MAX_COORDINATE = 1e9  # m: far beyond UTM, and doubles still resolve a micrometre
-REFERENCE_POINTS = ("centre_of_gravity", "rear_axle")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -76,29 +78,63 @@ class Route:
         speed: Any = None,
         closed: bool | None = None,
         half_width: Any = None,
+        *,
+        columns: Any = None,
+        units: Any = None,
+        topic: str | None = None,
+        origin: Any = None,
+        reference_point: str = "centre_of_gravity",
     ) -> "Route":
-        """Read a table of x and y, with speeds and widths if it has them (see docs/files.md).
+        """Read a table, a GPX file, a bag or what `ros2 topic echo` printed (see docs/files.md).
 
-        `speed` and `half_width` replace the file's. With no speed in either, the limit is 1 m/s.
+        `speed` and `half_width` replace the file's, but a recorded drive still reverses where it
+        did. With no speed in either, the limit is 1 m/s.
         With `closed=None`, the route is a loop if it ends on its start or one point short of it.
+        `columns={"x": 1, "y": 2, "speed": "v"}` and `units={"speed": "km/h"}` say what the file
+        does not. `topic` chooses in a bag. `origin` is the latitude and longitude of x = y = 0.
+        What had to be assumed is an `InputWarning`.
         """
-        path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path's version raises on "~typo")
-        found = read_route(path)
-        if speed is None:
-            speed = DEFAULT_SPEED if found.speed is None else found.speed
-        if half_width is None:
-            half_width = found.half_width
-        with located(path):
-            route = cls(found.points, speed, half_width)
-        if closed is None:
-            one_way = not np.min(route.speed) < 0 < np.max(route.speed)
-            closed = one_way and is_loop(route.points)
-        return cls(route.points, route.speed, route.half_width, closed)
+        layout = RouteLayout(
+            columns=columns,
+            units=units,
+            topic=topic,
+            origin=origin,
+            reference_point=reference_point,
+        )
+        route = load_route(file, layout, speed=speed, half_width=half_width)
+        return route if closed is None else replace(route, closed=closed)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Route) and all(
             np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
         )
+
+
+def load_route(
+    file: str | os.PathLike[str],
+    layout: RouteLayout,
+    given: Collection[str] = (),
+    speed: Any = None,
+    half_width: Any = None,
+) -> Route:
+    """`given` names what the caller will replace afterwards, so that no warning asks for it."""
+    path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path's version raises on "~typo")
+    replaced = {"speed": speed, "half_width": half_width}
+    given = {*given, *(name for name, value in replaced.items() if value is not None)}
+    found = read_route(path, layout, given)
+    with located(path):
+        if speed is None:
+            speed = DEFAULT_SPEED if found.speed is None else found.speed
+        speed = _per_point("speed", speed, [(len(found.points),)])
+        if found.directions is not None and np.min(speed) >= 0:
+            speed = speed * found.directions
+        if half_width is None:
+            half_width = found.half_width
+        route = Route(
+            found.points, speed, half_width, False, found.headings, layout.reference_point
+        )
+    one_way = not np.min(route.speed) < 0 < np.max(route.speed)
+    return replace(route, closed=one_way and is_loop(route.points))
 
 
 def _per_point(name: str, values: Any, shapes: list[tuple[int, ...]]) -> float | Array:

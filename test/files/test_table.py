@@ -3,7 +3,7 @@ import pytest
 
 from bicycle_mpc import InputError
 from bicycle_mpc.files import table
-from bicycle_mpc.files.columns import LENGTH, TIME, Quantity
+from bicycle_mpc.files.columns import LENGTH, TIME, Quantity, with_choices
 from bicycle_mpc.files.table import read_table
 
 WANTED = {
@@ -11,6 +11,7 @@ WANTED = {
     "y": Quantity(("y",), LENGTH),
     "t": Quantity(("t",), TIME),
 }
+BY_POSITION = with_choices(WANTED, {"x": "1", "y": "2"}, {})
 CLEAN = "x,y\n0,-1.5\n1234.5,2\n"
 
 
@@ -19,8 +20,9 @@ def read(tmp_path):
     def read_content(content, max_lines=1000):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        found = read_table(path, WANTED, max_lines, unnamed=("x", "y"))
-        return {name: column.values.tolist() for name, column in found.columns.items()}
+        found = read_table(path, WANTED, max_lines).columns
+        found = found or read_table(path, BY_POSITION, max_lines).columns
+        return {name: column.values.tolist() for name, column in found.items()}
 
     return read_content
 
@@ -94,7 +96,7 @@ def test_times_may_be_clock_readings(read, times):
         ("x,y,X\n1,2,3\n", "'x' and 'X' could both be x"),
         ("x (px),y (px)\n1,2\n", "unit must be one of .*not 'px'"),
         ('x,y,note\n1,2,"open\n3,4,b\n', "line 2: a quotation mark is never closed"),
-        ("x,y\n" + "1,2\n" * 1000, "limit of 1000 lines"),
+        ("x,y\n" + "1,2\n" * 1010, "limit of 1000 lines"),
         ("x,y\n" + "1," * 60_000, "line 2: is longer than"),
         ("title\n" * 300 + CLEAN, "first 200 lines"),
     ],

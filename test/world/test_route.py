@@ -71,8 +71,6 @@ def test_loops_are_detected(load, points, closed):
 @pytest.mark.parametrize(
     "text",
     [
-        "lat,lon\n48.1371,11.5754\n48.1375,11.5760\n",
-        "Longitude (°);Latitude (°);alt\n11,5754;48,1371;520\n11,5760;48,1375;521\n",
         "48.1371,11.5754\n48.1375,11.5760\n",
         "x,y\n-122.41,37.77\n-122.30,37.91\n",
         "x,y\n-0.0014,51.4778\n0.0020,51.4790\n",

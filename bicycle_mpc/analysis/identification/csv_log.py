@@ -1,6 +1,5 @@
 """Reads a driving log from a table."""
 
-import dataclasses
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,40 +8,49 @@ import numpy as np
 
 from bicycle_mpc.analysis.identification.log import MAX_SAMPLES, Log, Series, assemble
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.declarations import nearest_name
 from bicycle_mpc.errors import InputError, located
-from bicycle_mpc.files.columns import ANGLE, ANGULAR_SPEED, LENGTH, SPEED, TIME, Quantity, Units
-from bicycle_mpc.files.table import Column, Table, read_table
-
-
-def _quantity(units: Units, names: str) -> Quantity:
-    return Quantity(tuple(names.split()), units)
-
+from bicycle_mpc.files.columns import (
+    ANGLE,
+    ANGULAR_SPEED,
+    LENGTH,
+    SPEED,
+    TIME,
+    Quantity,
+    named,
+    with_choices,
+)
+from bicycle_mpc.files.delimited import MAX_BYTES, DelimitedText
+from bicycle_mpc.files.sheet import Column, Sheet
+from bicycle_mpc.files.text import limit_lines, open_text
 
 QUANTITIES = {
-    "time": _quantity(TIME, "time t timestamp stamp header.stamp elapsed_time elapsed seconds"),
-    "speed": _quantity(
+    "time": named(TIME, "time t timestamp stamp header.stamp elapsed_time elapsed seconds"),
+    "speed": named(
         SPEED,
         "u vx longitudinal_speed longitudinal_velocity forward_speed v_lon v_long vel_x velocity_x "
-        "twist.linear.x linear_x speed velocity vehicle_speed vel v",
+        "twist.linear.x linear_x speed velocity vehicle_speed vel v linear_vel_x linear_velocity.x "
+        "lin_vel_x linear.x velocity.x speed_x linear_velocity linear_vel linear_speed v_ego",
     ),
-    "lateral_speed": _quantity(
-        SPEED, "vy lateral_speed lateral_velocity v_lat vel_y velocity_y twist.linear.y linear_y v"
+    "lateral_speed": named(
+        SPEED,
+        "vy lateral_speed lateral_velocity v_lat vel_y velocity_y twist.linear.y linear_y v "
+        "linear_vel_y linear_velocity.y lin_vel_y linear.y velocity.y speed_y",
     ),
-    "yaw_rate": _quantity(
+    "yaw_rate": named(
         ANGULAR_SPEED,
         "yaw_rate omega omega_z wz r psi_dot yaw_dot dpsi yaw_velocity twist.angular.z angular_z "
-        "angular_velocity.z angular_velocity gyro_z",
+        "angular_velocity.z angular_velocity gyro_z angular_vel_z ang_vel_z angular.z angular_vel "
+        "angular_speed angular_rate_z heading_rate yaw_vel",
     ),
-    "steering": _quantity(
+    "steering": named(
         ANGLE,
         "steering_command steering_cmd steer_cmd cmd_steering delta_cmd steering steering_angle "
         "steer steer_angle delta delta_f wheel_angle front_wheel_angle road_wheel_angle "
         "drive.steering_angle steering.tire_angle",
     ),
-    "x": _quantity(LENGTH, "x pos_x position.x"),
-    "y": _quantity(LENGTH, "y pos_y position.y"),
-    "yaw": _quantity(ANGLE, "yaw psi phi theta yaw_angle heading orientation.yaw"),
+    "x": named(LENGTH, "x pos_x position.x"),
+    "y": named(LENGTH, "y pos_y position.y"),
+    "yaw": named(ANGLE, "yaw psi phi theta yaw_angle heading orientation.yaw"),
 }
 _COMMAND = re.compile("cmd|command", re.IGNORECASE)
 _CLOCK_RESET = 1.0  # s: a step back in time that starts another run
@@ -52,10 +60,11 @@ def read_csv_log(
     path: Path, names: Mapping[str, str], units: Mapping[str, str], steering_ratio: float
 ) -> Log:
     """`names` and `units` say, by quantity, what the header does not."""
-    table = read_table(path, _wanted(names, units), MAX_SAMPLES)
+    wanted = with_choices(QUANTITIES, names, units)
     with located(path):
-        columns = _columns(table, names)
-        rows = slice(-1 if table.cut_short else None)  # a logger stopped in mid-line
+        sheet = DelimitedText(limit_lines(open_text(path, MAX_BYTES), MAX_SAMPLES), wanted)
+        columns = _columns(sheet, wanted)
+        rows = slice(-1 if sheet.cut_short else None)  # a logger stopped in mid-line
         notes = ["Columns: " + ", ".join(f"{k} = {c.label}" for k, c in columns.items()) + "."]
         time = _seconds(columns.pop("time"), notes)[rows]
         signals = {name: Series.of(time, column.values[rows]) for name, column in columns.items()}
@@ -63,28 +72,8 @@ def read_csv_log(
         return assemble(signals, notes, commanded, steering_ratio)
 
 
-def _wanted(names: Mapping[str, str], units: Mapping[str, str]) -> dict[str, Quantity]:
-    for flag, given in (("--column", names), ("--unit", units)):
-        for name in given.keys() - QUANTITIES.keys():
-            raise InputError(
-                f"{flag}: unknown quantity {name!r}; "
-                f"the nearest is {nearest_name(name, QUANTITIES)!r}"
-            )
-    wanted = {}
-    for name, quantity in QUANTITIES.items():
-        with located(f"--unit {name}"):
-            quantity.scale(units.get(name, ""))
-        if names.get(name) != "":  # an empty name leaves the quantity out
-            labels = (names[name],) if name in names else quantity.names
-            wanted[name] = dataclasses.replace(quantity, names=labels, unit=units.get(name, ""))
-    return wanted
-
-
-def _columns(table: Table, names: Mapping[str, str]) -> dict[str, Column]:
-    columns = dict(table.columns)
-    for name, label in names.items():
-        if label and name not in columns:
-            raise InputError(f"has no column {label!r} for {name}; {table.listing()}")
+def _columns(sheet: Sheet, wanted: Mapping[str, Quantity]) -> dict[str, Column]:
+    columns = sheet.read(sheet.find(wanted)).columns
     # Beside u, v is the lateral speed; alone, it is the speed.
     if {"speed", "lateral_speed"} <= columns.keys() and (
         columns["speed"].label == columns["lateral_speed"].label
@@ -93,8 +82,8 @@ def _columns(table: Table, names: Mapping[str, str]) -> dict[str, Column]:
     stand_ins = {"speed": {"x", "y", "yaw"}, "yaw_rate": {"yaw"}}
     for name in ("time", "speed", "yaw_rate", "steering"):
         if name not in columns and not stand_ins.get(name, {name}) <= columns.keys():
-            advice = f"pass --column {name}=NAME" if table.labels else "add one that names them"
-            raise InputError(f"has no {name} column: {table.listing()}; {advice}")
+            advice = f"pass --column {name}={'NAME' if sheet.labels else 'POSITION, from 1'}"
+            raise InputError(f"has no {name} column: {sheet.listing()}; {advice}")
     return columns
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.vehicle import GRAVITY
+from bicycle_mpc.models.vehicle_file import TYPICAL_INERTIA, TYPICAL_STIFFNESS
 
 
 class Unknowns(NamedTuple):
@@ -35,11 +36,11 @@ class Prior(NamedTuple):
     high: float
 
 
-_STIFFNESS = Prior(math.log(12), 0.6, math.log(1), math.log(60))
+_STIFFNESS = Prior(math.log(TYPICAL_STIFFNESS), 0.6, math.log(1), math.log(60))
 PRIORS = Unknowns(
     front_stiffness=_STIFFNESS,
     rear_stiffness=_STIFFNESS,
-    yaw_inertia=Prior(math.log(0.85), 0.4, math.log(0.2), math.log(3)),
+    yaw_inertia=Prior(math.log(TYPICAL_INERTIA), 0.4, math.log(0.2), math.log(3)),
     friction=Prior(1.0, 0.5, 0.0, 10.0),
     steering_offset=Prior(0.0, 0.03, -0.2, 0.2),
     delay=Prior(0.0, 0.15, 0.0, 1.0),
