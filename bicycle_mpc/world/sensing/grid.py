@@ -143,4 +143,4 @@ def _is_inflated(cells: np.ndarray) -> bool:
     beside[:, :-1] |= lethal[:, 1:]
     ring = cells[beside & ~lethal]
     ring = ring[ring != UNKNOWN]
-    return bool(len(ring)) and np.count_nonzero(ring == _INSCRIBED) >= _RINGED_SHARE * len(ring)
+    return bool(np.count_nonzero(ring == _INSCRIBED) > _RINGED_SHARE * len(ring))

@@ -16,8 +16,10 @@ from bicycle_mpc.world.obstacle import Obstacle
 from bicycle_mpc.world.sensing.grid import Grid
 from bicycle_mpc.world.sensing.map_file import FREE, UNKNOWN
 from bicycle_mpc.world.sensing.memory import REACH, Memory
+from bicycle_mpc.world.sensing.movers import Movers
 from bicycle_mpc.world.sensing.scan import Scan
-from bicycle_mpc.world.sensing.view import Pose, Sensor, View
+from bicycle_mpc.world.sensing.sensor import Pose, Sensor
+from bicycle_mpc.world.sensing.view import View
 
 _COARSEST_SPACING = 0.1  # m
 _POSE_LIFE = 0.25  # s for which the car's pose is carried on at its velocity
@@ -25,6 +27,7 @@ _POSES, _WAITING_SCANS, _SENSORS = 128, 16, 8  # the most that are kept
 _SAME_MOUNT = 0.35  # car widths, and rad
 _VIEW_PERIOD = 0.24  # s between the earlier views that are kept
 _SIGHT_LIFE = 0.8  # s for which a place that was seen counts as free
+_SEARCH_PERIOD = 0.09  # s between searches for things that have begun to move
 _WINDOW_SLACK = 1.25
 
 
@@ -52,7 +55,9 @@ class Perception:
     def forget(self) -> None:
         """Drop all that scans have shown. The map is kept."""
         self._memory: Memory | None = None
-        self._sensors: list[Sensor] = []
+        self._movers = Movers(self._limits)
+        self._views: dict[Sensor, list[View]] = {}  # each one's latest, after a few earlier ones
+        self._searched_at: dict[Sensor, float] = {}
         self._poses: deque[tuple[float, State]] = deque(maxlen=_POSES)
         self._waiting: deque[tuple[float, Scan]] = deque(maxlen=_WAITING_SCANS)
         self.version += 1
@@ -96,7 +101,8 @@ class Perception:
         return points[np.abs(points - centre) <= reach]
 
     def moving(self, time: float) -> list[Obstacle]:
-        return []
+        """The things that scans show to be moving, as they will be at `time`."""
+        return [track.obstacle(time) for track in self._movers.tracks if track.moving]
 
     def blocked(self, places: Array) -> np.ndarray:
         """Whether each place lies in a cell of the map that the car may not enter."""
@@ -108,10 +114,10 @@ class Perception:
         """Whether each place has been seen: by a recent scan, or without scans, by the map."""
         if self._unknown == "free" or not self.active:
             return np.ones(len(places), dtype=bool)
-        if self._sensors:
+        if self._views:
             free = np.zeros(len(places), dtype=bool)
-            for sensor in self._sensors:
-                for view in sensor.views:
+            for views in self._views.values():
+                for view in views:
                     free |= view.sees(places)
         elif self.grid is not None:
             free = self.grid.at(places, UNKNOWN if self._rolling else FREE) != UNKNOWN
@@ -141,37 +147,45 @@ class Perception:
         return points
 
     def _take(self, time: float, scan: Scan) -> None:
-        car = self._car_at(time)
-        sensor = self._sensor(scan, car)
+        car, state = self._car_at(time)
+        x, y, yaw = scan.pose
+        sensor = self._sensor(Pose(car.local(complex(x, y)), yaw - car.yaw))
+        sensor.measure_shake(time, Pose(complex(x, y), yaw), state)
         view = View(time, scan, sensor, car, self._body, REACH * self.spacing)
-        views = sensor.views
+        for views in self._views.values():
+            views[:] = [each for each in views if each.time >= time - _SIGHT_LIFE]
+        views, earlier = self._views[sensor], []
+        if views and not 0 <= time - self._searched_at.get(sensor, -math.inf) < _SEARCH_PERIOD:
+            self._searched_at[sensor] = time
+            earlier = views[:1] + views[1:-1][-1:]
         if len(views) > 1 and views[-1].time - views[-2].time < _VIEW_PERIOD:
             views.pop()
         views.append(view)
-        for each in self._sensors:
-            each.views[:] = [kept for kept in each.views if kept.time >= time - _SIGHT_LIFE]
         memory = self._memory = self._memory or Memory(self.spacing)
-        memory.add(view, view.ranges > 0)
+        memory.add(view, self._movers.follow(view, earlier, memory))
         self.version += 1
 
-    def _car_at(self, time: float) -> Pose:
+    def _car_at(self, time: float) -> tuple[Pose, State]:
         for then, state in reversed(self._poses):  # noqa: B007 (the last one is used)
             if then <= time + 1e-6:
                 break
         seconds = time - then if abs(time - then) <= _POSE_LIFE else 0.0
         turn = state.yaw_rate * seconds
         step = complex(state.u, state.v) * cmath.rect(seconds, state.yaw + turn / 2)
-        return Pose(complex(state.x, state.y) + step, state.yaw + turn)
+        return Pose(complex(state.x, state.y) + step, state.yaw + turn), state
 
-    def _sensor(self, scan: Scan, car: Pose) -> Sensor:
+    def _sensor(self, mount: Pose) -> Sensor:
         """Scans carry no name, so sensors are told apart by where they sit on the car."""
-        x, y, yaw = scan.pose
-        mount = Pose((complex(x, y) - car.place) * cmath.rect(1.0, -car.yaw), yaw - car.yaw)
-        for sensor in self._sensors:
+        for sensor in self._views:
             if (
                 abs(sensor.mount.place - mount.place) < _SAME_MOUNT * 2 * self._body.half_width
                 and abs(math.remainder(sensor.mount.yaw - mount.yaw, math.tau)) < _SAME_MOUNT
             ):
                 return sensor
-        self._sensors = [*self._sensors[1 - _SENSORS :], Sensor(mount)]
-        return self._sensors[-1]
+        if len(self._views) == _SENSORS:
+            idlest = min(self._views, key=lambda sensor: len(self._views[sensor]))
+            del self._views[idlest]
+            self._searched_at.pop(idlest, None)
+        sensor = Sensor(mount)
+        self._views[sensor] = []
+        return sensor

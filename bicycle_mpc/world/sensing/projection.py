@@ -10,7 +10,8 @@ from bicycle_mpc.declarations import Declared, declare
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.world.sensing.scan import Scan
-from bicycle_mpc.world.sensing.view import END_OF_RANGE, Pose
+from bicycle_mpc.world.sensing.sensor import Pose
+from bicycle_mpc.world.sensing.view import END_OF_RANGE
 
 _LEAST_LEVEL = math.cos(math.radians(45))
 _CLOUD_STEP = math.radians(0.5)

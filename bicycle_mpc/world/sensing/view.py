@@ -3,7 +3,7 @@
 import cmath
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,39 +11,14 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.world.sensing.beams import Beams
 from bicycle_mpc.world.sensing.scan import Scan
+from bicycle_mpc.world.sensing.sensor import Pose, Sensor
 
 END_OF_RANGE = 0.995  # of range_max: simulators add their noise to it when there is no return
-_GRAZING = 11.0  # neighbours are one surface up to 1 / tan(5°) steps apart (Borges and Aldon, 2004)
+_SLANT = 3.0  # beam spacings by which neighbours on one surface may differ in range
+_GRAZING = 0.2  # of the range: the most that they differ along a surface seen edge on
+_WIDENING = 1.5  # from one such difference to the next
 _LEAST_JUMP = 0.02  # m between two surfaces
-_BEND_TO_NOISE = 1 / (0.4307 * math.sqrt(6))  # from the lower tercile of |second differences|
-_NOISE_SAMPLES = 20
-
-
-class Pose(NamedTuple):
-    place: complex
-    yaw: float
-
-    def local(self, places: Array) -> Array:
-        return (places - self.place) * cmath.rect(1.0, -self.yaw)
-
-
-class Sensor:
-    """Where one sensor sits on the car, and what has been learned of it."""
-
-    def __init__(self, mount: Pose) -> None:
-        self.mount = mount
-        self.noise = 0.0  # m, the standard deviation of its ranges
-        self.zero_is_no_return = True  # until it shows another way to say so
-        self.views: list[View] = []  # a few recent ones, oldest first
-
-    def measure_noise(self, ranges: Array) -> None:
-        bends = np.abs(ranges[:-2:3] + ranges[2::3] - 2 * ranges[1:-1:3])
-        bends = bends[bends < 0.5]
-        if len(bends) >= _NOISE_SAMPLES // 4:
-            third = len(bends) // 3
-            bends.partition(third)
-            weight = 0.25 * min(len(bends) / _NOISE_SAMPLES, 1.0) if self.noise else 1.0
-            self.noise += weight * (_BEND_TO_NOISE * bends.item(third) - self.noise)
+_LEAST_ERROR = 0.005  # m
 
 
 class View:
@@ -53,7 +28,7 @@ class View:
         self, time: float, scan: Scan, sensor: Sensor, car: Pose, body: Footprint, reach: float
     ) -> None:
         x, y, yaw = scan.pose
-        self.time, self.noise = time, sensor.noise
+        self.time, self.shake = time, (sensor.shake, sensor.yaw_shake)
         self.beams = beams = Beams.of(scan.angles, math.pi - sensor.mount.yaw)
         self.pose = Pose(complex(x, y), yaw + beams.middle)
         ranges, least = scan.ranges[beams.order], scan.range_min
@@ -74,6 +49,8 @@ class View:
             self.clears = not np.isnan(ranges).all()  # a covered sensor sends the same
         sensor.measure_noise(ranges)
         self.noise = sensor.noise
+        self._slope, self._jump = min(_SLANT * beams.step, _GRAZING), _LEAST_JUMP + 5 * self.noise
+        self._fill_dropouts()
         self.points = ranges * beams.directions * cmath.rect(1.0, self.pose.yaw) + self.pose.place
         self._drop_own_body(car, body)
 
@@ -82,10 +59,28 @@ class View:
         np.fmin(self.free[1:], self.free[:-1], self.open[1:-1])
         self.open[0] = self.open[-1] = np.fmin(self.free[0], self.free[-1])
         self.open[beams.blind] = np.nan
-        # Whether one surface spans each sector.
-        self.linked = np.zeros(len(ranges) + 1, dtype=bool)
-        allowed = self.open[1:-1] * min(_GRAZING * beams.step, 0.2) + (_LEAST_JUMP + 5 * self.noise)
-        np.less(np.abs(ranges[1:] - ranges[:-1]), allowed, self.linked[1:-1])
+        self.linked = np.zeros(len(ranges) + 1, dtype=bool)  # whether one surface spans a sector
+        self._link()
+
+    def _link(self) -> None:
+        """Neighbours are one surface if they are close, or carry on the slant of the next two."""
+        nearer, rises = self.open[1:-1], self.ranges[1:] - self.ranges[:-1]
+        sizes, linked = np.abs(rises), self.linked[1:-1]
+        np.less(sizes, nearer * self._slope + self._jump, linked)
+        steep = ((sizes < _GRAZING * nearer) > linked).nonzero()[0]
+        if len(steep):
+            beside = rises.take([steep - 1, steep + 1], mode="wrap") * np.sign(rises[steep])
+            slanted = (_WIDENING * beside + self._jump > sizes[steep]) & (beside > 0)
+            linked[steep] = (slanted & (beside < _WIDENING * _GRAZING * nearer[steep])).any(axis=0)
+
+    def _fill_dropouts(self) -> None:
+        """One lost beam does not part a surface."""
+        lost = np.isnan(self.free[1:-1]).nonzero()[0]
+        if len(lost):
+            before, after = self.ranges[lost], self.ranges[lost + 2]
+            close = np.abs(after - before) < 2 * self._slope * before + self._jump
+            filled = lost[close] + 1
+            self.ranges[filled] = self.free[filled] = (before + after)[close] / 2
 
     def _drop_own_body(self, car: Pose, body: Footprint) -> None:
         pad = 0.04 * body.half_width + 4 * self.noise
@@ -106,6 +101,41 @@ class View:
             return distances < self.least
         return distances < self.least.take(sectors, mode="clip")
 
+    def error(self, distances: Any, shake: tuple[float, float] | None = None) -> Any:
+        """The standard deviation in m of the place of an edge at those distances."""
+        shift, swing = shake or self.shake
+        return distances * (self.beams.step / 3 + swing) + (_LEAST_ERROR + self.noise + shift)
+
+    @cached_property
+    def runs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last beam of each unbroken surface."""
+        returned = self.ranges > 0
+        return (returned > self.linked[:-1]).nonzero()[0], (returned > self.linked[1:]).nonzero()[0]
+
+    def is_edge(self, sector: int, beam: int, distance: float) -> bool:
+        """Whether a surface truly ends at `sector`: `beam`, the next one, passes behind it."""
+        if self.linked[sector] or not 0 < sector < len(self.free) or not self.open[sector] > 0:
+            return False
+        return self.free.item(beam) > distance and distance < 0.97 * self.reach
+
+    def beams_across(self, thing: Any) -> float:
+        distance = max(abs(thing.centre - self.pose.place), thing.radius, 1e-9)
+        return thing.radius / distance / self.beams.step
+
+    def sees_through(
+        self, places: Array, deviations: float, shake: tuple[float, float] | None = None
+    ) -> np.ndarray:
+        """The indices of the places that lie in free space, by that many `error`s all round."""
+        sectors, distances = self.locate(places)
+        room = deviations * self.error(distances, shake)
+        clear = (distances + room < self.open[sectors]).nonzero()[0]
+        if len(clear) and deviations:
+            places, distances, room = places[clear], distances[clear], room[clear]
+            aside = 1j * (places - self.pose.place) * (room / (distances + 1e-9))
+            sectors, _ = self.locate(np.concatenate([places + aside, places - aside]))
+            clear = clear[(distances + room < self.open[sectors].reshape(2, -1)).all(axis=0)]
+        return clear
+
     def sees(self, places: Array) -> np.ndarray:
         """Whether each place is in open view. A pole's shadow or a lost beam hides nothing."""
         sectors, distances = self.locate(places)
@@ -113,9 +143,7 @@ class View:
 
     @cached_property
     def _sight(self) -> Array:
-        around = np.concatenate([self.free[-2:], self.free, self.free[:2]]).take(
-            np.arange(len(self.free) + 4), mode="clip"
-        )
+        around = self.free.take(np.arange(-2, len(self.free) + 2), mode="wrap")
         pairs = np.fmax(around[1:], around[:-1])
         sight = np.fmax(pairs[2:], pairs[:-2])
         sight[self.beams.blind] = np.nan

@@ -1,0 +1,130 @@
+"""Finds the things that move in scans, and follows them from one scan to the next."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.world.sensing.memory import Memory
+from bicycle_mpc.world.sensing.outline import runs
+from bicycle_mpc.world.sensing.track import Sighting, Track
+from bicycle_mpc.world.sensing.view import View
+
+_LARGEST = 5.0  # car lengths: anything longer is a wall
+_TOP_SPEED = 12.0  # m/s for a car 1 m long, Froude-scaled
+_MOST_TRACKS = 12
+_CHANGED_BEAMS = 2
+_CLEAR_CHANGE = 4.0  # standard deviations
+_PROBATION = 1.0  # s for which a thing that has stirred is watched
+_MISSED, _HIDDEN = 0.25, 3.0  # s for which one is kept when it is absent, and when out of view
+_TRAIL = 1.0  # s of travel before it was noticed
+
+
+class Movers:
+    def __init__(self, limits: Limits) -> None:
+        self.tracks: list[Track] = []
+        self._largest = _LARGEST * limits.vehicle.length
+        self._top_speed = _TOP_SPEED * math.sqrt(limits.vehicle.length)
+        self._still_speed = limits.still_speed
+
+    def follow(self, view: View, earlier: list[View], memory: Memory) -> np.ndarray:
+        """Update the tracks, start any that differ from `earlier`, and say which returns stand."""
+        standing = view.ranges > 0
+        taken: dict[int, Track] = {}  # by the first beam of a run
+        for track in sorted(self.tracks, key=lambda track: not track.moving):
+            was_moving = track.moving
+            track.predict(view.time)
+            own = self._find(track, view, taken)
+            if track.moving:
+                standing[own] = False
+                if not was_moving:
+                    _erase_trail(track, memory)
+        if self.tracks:
+            self.tracks = [track for track in self.tracks if self._lives(track, view)]
+        if earlier:
+            self._start_tracks(view, earlier, taken, standing)
+        return standing
+
+    def _find(self, track: Track, view: View, taken: dict[int, Track]) -> np.ndarray:
+        """Correct `track` from the run that fits it best. Returns the beams that hit it."""
+        gate = track.gate
+        near = (np.abs(view.points - track.centre) < track.radius + gate).nonzero()[0]
+        beyond = np.maximum(track.beyond(view.points[near]), 0.0)
+        near, beyond = near[beyond < gate], beyond[beyond < gate]
+        if not len(near):
+            return near
+        firsts, lasts = view.runs
+        run = firsts.searchsorted(near, "right") - 1
+        sizes = np.maximum(lasts[run] - firsts[run] + 1, view.beams_across(track))
+        best = np.bincount(run, 1 / (sizes * (1 + (3 * beyond / gate) ** 2))).argmax()
+        first, last = firsts.item(best), lasts.item(best)
+        inside = beyond < 2 * view.error(abs(track.centre - view.pose.place))
+        whole = first not in taken and self._is_compact(view, first, last)
+        if whole:
+            sighting = Sighting.of(view, first, last)
+            whole = not track.moving or track.explains(sighting)
+        if whole:
+            taken[first] = track
+            track.correct(sighting, True, self._still_speed)
+            return np.concatenate([near[inside], np.arange(first, last + 1)])
+        part = near[inside & (run == best)]
+        if track.moving and len(part) and not (first in taken and taken[first].moving):
+            track.correct(Sighting.of(view, part.item(0), part.item(-1)), False, self._still_speed)
+        return near[inside]
+
+    def _lives(self, track: Track, view: View) -> bool:
+        unseen = view.time - track.seen_at
+        if not track.moving:
+            return unseen < _MISSED and view.time - track.stirred_at < _PROBATION
+        if unseen < _MISSED:
+            return True
+        return unseen < _HIDDEN and not view.sees_through(np.array([track.centre]), 0.0).size
+
+    def _is_compact(self, view: View, first: Any, last: Any) -> Any:
+        short = abs(view.points[last] - view.points[first]) < self._largest
+        return short & ((last - first) * view.beams.step < math.pi)
+
+    def _compact_beams(self, view: View) -> np.ndarray:
+        firsts, lasts = view.runs
+        chosen = (lasts - firsts >= 2) & self._is_compact(view, firsts, lasts)
+        return runs(firsts[chosen], (lasts - firsts + 1)[chosen])
+
+    def _start_tracks(
+        self, view: View, earlier: list[View], taken: dict[int, Track], standing: np.ndarray
+    ) -> None:
+        """A wall never lies where a beam has passed, and no beam passes where it lay."""
+        beams = self._compact_beams(view)
+        beams = beams[standing[beams]]
+        if not len(beams):
+            return
+        changed = np.zeros(len(standing) + 1, dtype=bool)
+        for before in earlier:
+            blur = max(view.shake, before.shake)
+            changed[beams[before.sees_through(view.points[beams], _CLEAR_CHANGE, blur)]] = True
+            left = before.points[self._compact_beams(before)]
+            left = left[view.sees_through(left, _CLEAR_CHANGE, blur)]
+            if len(left):  # by something that is moving away
+                sectors, distances = view.locate(left)
+                furthest = distances + self._top_speed * (view.time - before.time)
+                changed[sectors[view.open[sectors] < furthest]] = True
+        beams = beams[changed[beams]]
+        if len(beams) < _CHANGED_BEAMS:
+            return
+        firsts, lasts = view.runs
+        stirred = (np.bincount(firsts.searchsorted(beams, "right") - 1) >= _CHANGED_BEAMS).nonzero()
+        for first, last in zip(firsts[stirred].tolist(), lasts[stirred].tolist(), strict=True):
+            if first in taken:
+                taken[first].stirred_at = view.time
+            elif (sighting := Sighting.of(view, first, last)).known.any():
+                self.tracks.append(Track(view.time, sighting, self._top_speed))
+        self.tracks.sort(key=lambda track: abs(track.centre - view.pose.place))
+        del self.tracks[_MOST_TRACKS:]
+
+
+def _erase_trail(track: Track, memory: Memory) -> None:
+    """Until now its returns were remembered as standing."""
+    seconds = track.time - track.since + _TRAIL
+    reach = track.radius + seconds * abs(track.velocity) + track.gate
+    near = (np.abs(memory.points - track.centre) < reach).nonzero()[0]
+    memory.erase(near[track.beyond(memory.points[near], seconds) < memory.spacing + track.gate / 2])

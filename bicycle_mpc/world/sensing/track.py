@@ -1,0 +1,212 @@
+"""One thing that may be moving: its outline, and a Kalman filter on its motion.
+
+Its centroid drifts as the view of it changes, but its extent in a direction that faces the sensor
+does not. So motion is measured from those extents, the support function of its convex hull.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.world.obstacle import Obstacle, Polygon
+from bicycle_mpc.world.sensing.view import View
+
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
+_AXES = np.array([_DIRECTIONS.real, _DIRECTIONS.imag])
+_DOUBLED, _INVERSE = _DIRECTIONS**2, _DIRECTIONS.conj()
+_DAMPING = 0.05  # keeps the prediction in a direction that nothing measures
+_STEADY = 0.05  # m²/s³, the spectral density of the acceleration while nothing surprises
+_SURPRISE, _SURPRISE_TIME = 1.5, 0.3  # standard deviations, and s in which to catch up
+_GATE = 3.0  # standard deviations
+_SLACK = 2.0  # m/s by which a thing may stray from its prediction and still be recognised
+_LEAST_VIEWS, _LEAST_TRAVEL = 3, 4.0  # the latter in standard deviations
+_RIGID = 0.25  # of its travel: how much the outline of a moving thing may change
+_SHRINK_TIME = 3.0  # s in which a hidden part is forgotten
+_EDGE_LIFE = 1.5  # s for which it cannot grow past an edge that was seen: it may turn
+_ROUNDING = 0.02  # of its size: smaller corners are left out
+
+
+def extents(points: Array) -> Array:
+    """How far each point lies in each direction."""
+    return points.view(float).reshape(-1, 2) @ _AXES
+
+
+def _along(vector: complex) -> Array:
+    return (_DIRECTIONS * vector.conjugate()).real
+
+
+def _translation(changes: Array, known: np.ndarray) -> complex:
+    """The least-squares shift that explains the `known` changes of extent."""
+    weight, skew = np.count_nonzero(known) / 2 + _DAMPING, complex(_DOUBLED @ known) / 2
+    pull = complex(_DIRECTIONS @ (changes * known))
+    return (weight * pull - skew * pull.conjugate()) / (weight**2 - abs(skew) ** 2)
+
+
+class Sighting(NamedTuple):
+    """A run of returns."""
+
+    points: Array
+    extent: Array
+    known: np.ndarray  # the directions in which that is the thing's own extent
+    error: float  # m, a standard deviation
+    pad: float  # m by which its edges may lie beyond the returns
+
+    @classmethod
+    def of(cls, view: View, first: int, last: int) -> "Sighting":
+        points = view.points[first : last + 1]
+        each = extents(points)
+        extent, distance = each.max(axis=0), view.ranges.item((first + last) // 2)
+        error = view.error(distance)
+        known = _along(view.pose.place) > extent
+        for end, beam, sector in ((0, first - 1, first), (-1, last + 1, last + 1)):
+            if not view.is_edge(sector, beam, view.ranges.item(last if end else first)):
+                known &= each[end] < extent - 4 * view.noise - 1e-3
+        return cls(points, extent, known, error, distance * view.beams.step / 2)
+
+
+class Track:
+    def __init__(self, time: float, sighting: Sighting, top_speed: float) -> None:
+        self.time = self.seen_at = self.stirred_at = time
+        self.velocity = 0j
+        self.moving = False
+        self.outline: Array = sighting.points[:1].repeat(len(_DIRECTIONS))  # a point a direction
+        self._variances = sighting.error**2, 0.0, (top_speed / _GATE) ** 2  # place, both, velocity
+        self._extent, self._known = sighting.extent, sighting.known  # carried on at the velocity
+        self._offset = 0j  # from where `_extent` puts it to where the filter does
+        self._error = sighting.error
+        self._known_at = np.full(len(_DIRECTIONS), -math.inf)
+        self._start(sighting)
+        self._reshape(sighting, 0.0)
+
+    def _start(self, sighting: Sighting) -> None:
+        self._first, self._views, self.since = sighting, 1, self.time
+
+    def predict(self, time: float) -> None:
+        seconds, self.time = time - self.time, time
+        place, both, velocity = self._variances
+        self._variances = (
+            place + seconds * (2 * both + seconds * velocity),
+            both + seconds * velocity,
+            velocity + abs(seconds) * _STEADY,
+        )
+        step = seconds * self.velocity
+        self.outline, self._extent = self.outline + step, self._extent + _along(step)
+        self.centre += step
+
+    @property
+    def gate(self) -> float:
+        """How far from its prediction it may be found, in m."""
+        spread = math.sqrt(self._variances[0] + self._error**2)
+        return _GATE * spread + _SLACK * min(abs(self.time - self.seen_at), 0.15)
+
+    def beyond(self, points: Array, seconds: float = 0.0) -> Array:
+        """How far points lie outside the outline, or all that it swept in the last `seconds`."""
+        extent = self._reach()
+        if seconds:
+            extent = extent + np.maximum(_along(-seconds * self.velocity), 0.0)
+        return (extents(points) - extent).max(axis=1)
+
+    def explains(self, sighting: Sighting) -> bool:
+        """Whether an edge is where it should be, and no return lies past one that was seen."""
+        changes, gate = sighting.extent - self._reach(), self.gate
+        bounded = self._known_at > self.time - _EDGE_LIFE
+        found = sighting.known & (np.abs(changes) < gate)
+        return bool(found.any() and not (bounded & (changes > gate)).any())
+
+    def _reach(self) -> Array:
+        return (self.outline * _INVERSE).real
+
+    def correct(self, sighting: Sighting, whole: bool, still_speed: float) -> None:
+        """`whole` is whether the returns are all its own."""
+        changes = sighting.extent - self._extent
+        common = sighting.known & self._known & (np.abs(changes) < self.gate)
+        self._error, seconds = sighting.error, self.time - self.seen_at
+        if common.any():
+            shift = _translation(changes - _along(self._offset), common)
+            self._filter(shift, sighting.error)
+        if whole or common.any():
+            self.seen_at = self.time
+            self._extent, self._known = sighting.extent, sighting.known if whole else common
+        if whole:
+            self._reshape(sighting, seconds)
+            self._judge(sighting, still_speed)
+        self.moving &= abs(self.velocity) > still_speed
+
+    def _filter(self, innovation: complex, error: float) -> None:
+        place, both, velocity = self._variances
+        excess = abs(innovation) - _SURPRISE * math.sqrt(place + error**2)
+        if excess > 0:  # it is braking or turning
+            place += excess**2
+            both += excess**2 / _SURPRISE_TIME
+            velocity += (excess / _SURPRISE_TIME) ** 2
+        gain, velocity_gain = place / (place + error**2), both / (place + error**2)
+        self.velocity += velocity_gain * innovation
+        self.outline = self.outline + gain * innovation
+        self.centre += gain * innovation
+        self._offset = (gain - 1) * innovation
+        self._variances = (1 - gain) * place, (1 - gain) * both, velocity - velocity_gain * both
+
+    def _judge(self, sighting: Sighting, still_speed: float) -> None:
+        """It moves once its whole outline has shifted by more than the errors can explain."""
+        if self.moving:
+            self._start(sighting)
+            self.stirred_at = self.time
+            return
+        self._views += 1
+        first = self._first
+        common = sighting.known & first.known
+        if not common.any():
+            self._start(sighting)
+        elif self._views >= _LEAST_VIEWS and abs(self.velocity) > 1.5 * still_speed:
+            changes = sighting.extent - first.extent
+            travel = _translation(changes, common)
+            misfit = np.abs(changes - _along(travel))[common].max()
+            error = max(sighting.error, first.error)
+            steady = abs(travel - self.velocity * (self.time - self.since)) < abs(travel) / 2
+            self.moving = steady and abs(travel) > max(_LEAST_TRAVEL * error, misfit / _RIGID)
+
+    def _reshape(self, sighting: Sighting, seconds: float) -> None:
+        """The far side is taken to mirror the near one, as it does for a box and a disc."""
+        points = sighting.points
+        self._known_at[sighting.known] = self.time
+        near = points[extents(points).argmax(axis=0)]
+        start, end = points.item(0), points.item(-1)
+        facing = ((near - start) * (end - start).conjugate()).imag > 0
+        middle = (start + end) / 2
+        hidden = self.outline[~sighting.known]
+        hidden = middle + (hidden - middle) * math.exp(-abs(seconds) / _SHRINK_TIME)
+        # What would stick out where the extent is known has been seen not to be there.
+        guesses = np.concatenate([start + end - near[facing], hidden])
+        limit = np.where(sighting.known, sighting.extent + sighting.error, np.inf)
+        candidates = np.concatenate([near, guesses[(extents(guesses) <= limit).all(axis=1)]])
+        self.outline = candidates[extents(candidates).argmax(axis=0)]
+        self.centre: complex = complex(self.outline.mean())
+        self.radius = float(np.abs(self.outline - self.centre).max())
+        self._pad = sighting.pad + 0.01 * self.radius + 1e-3
+        self._ring: tuple[complex, ...] = ()
+
+    def obstacle(self, time: float) -> Obstacle:
+        if not self._ring:
+            ring = self.outline - self.centre + self._pad * _DIRECTIONS
+            self._ring = _simplified(ring.tolist(), self._pad / 2 + _ROUNDING * self.radius)
+        at, velocity = self.centre + (time - self.time) * self.velocity, self.velocity
+        radius = self.radius + self._pad
+        return Polygon(at.real, at.imag, radius, velocity.real, velocity.imag, self._ring)
+
+
+def _simplified(ring: list[complex], tolerance: float) -> tuple[complex, ...]:
+    """A convex ring without its flattest corners, each of which costs the planner an edge."""
+
+    def height(index: int) -> float:
+        before, after = ring[index - 1], ring[(index + 1) % len(ring)]
+        return ((after - before) * (ring[index] - before).conjugate()).imag / abs(after - before)
+
+    heights = [height(index) for index in range(len(ring))]
+    while len(ring) > 4 and (least := min(heights)) < tolerance:
+        index = heights.index(least)
+        del ring[index], heights[index]
+        for beside in (index - 1, index % len(ring)):
+            heights[beside] = height(beside) + least / 2
+    return tuple(ring)
