@@ -1,7 +1,65 @@
 """Any scenario, or one run of a route file, on a simulated car."""
 
-from bicycle_mpc.ros.launching.arguments import describe_scenario
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from bicycle_mpc.files.shipped import locate
+from bicycle_mpc.ros.launching.actions import end_launch, rviz
+from bicycle_mpc.ros.launching.arguments import Arguments
+
+ARGUMENTS = [  # name, default, description
+    ("scenario", "lane_change", "Shipped scenario, scenario file or route file"),
+    ("vehicle", "", "Preset or vehicle file, instead of the scenario's"),
+    ("speed", "", "Speed limit in m/s, instead of the scenario's"),
+    ("out", "", "Folder for the run; empty makes one under runs/"),
+    ("exit_when_done", "false", "End the launch when the run is written"),
+    ("command_format", "", "Message type of the command"),
+    ("params_file", "", "ROS parameter file for all three nodes. Arguments outrank it"),
+    ("namespace", "", "Namespace of the nodes and their topics"),
+    ("use_sim_time", "false", "Let the car keep the time, on /clock"),
+    ("rviz", "true", "Open RViz"),
+]
+
+
+def nodes(context):
+    arguments = Arguments(context.launch_configurations)
+    files = [locate("nodes", "simulation"), *arguments.params_files]
+    shared = arguments.simulated_car() | arguments.given("scenario", "speed")
+    clock = {"publish_clock": True} if arguments.is_on("use_sim_time") else {}
+    common = {
+        "package": "bicycle_mpc",
+        "namespace": arguments.namespace,
+        "output": "screen",
+        "on_exit": end_launch,
+    }
+    return [
+        # command -> odom, ground_truth, and the scenario's scan and map
+        Node(
+            executable="plant_node",
+            name="plant_node",
+            parameters=[*files, shared | clock],
+            **common,
+        ),
+        # odom, goal_pose, obstacles, scan, map -> command, markers
+        Node(
+            executable="controller_node",
+            name="controller_node",
+            parameters=[*files, shared],
+            **common,
+        ),
+        # ground_truth, command -> goal_pose, obstacles, and the run's folder
+        Node(
+            executable="scenario_node",
+            name="scenario_node",
+            parameters=[*files, shared | arguments.given("out", "exit_when_done")],
+            sigterm_timeout="60",  # an interrupted run still writes its report
+            **common,
+        ),
+        *rviz(arguments, shared, follow=True),
+    ]
 
 
 def generate_launch_description():
-    return describe_scenario("lane_change")
+    declared = [DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in ARGUMENTS]
+    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])

@@ -1,7 +1,17 @@
-"""The paper's stop-and-go task on a simulated car."""
+"""The paper's stop-and-go task: scenario.launch.py, with its nodes and all its arguments."""
 
-from bicycle_mpc.ros.launching.arguments import describe_scenario
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 
 def generate_launch_description():
-    return describe_scenario("stop_and_go")
+    scenario = str(Path(__file__).with_name("scenario.launch.py"))
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("scenario", default_value="stop_and_go", description="To play"),
+            IncludeLaunchDescription(PythonLaunchDescriptionSource(scenario)),
+        ]
+    )

@@ -1,5 +1,6 @@
 """Programs and files that worked with the released version still do."""
 
+import ast
 import json
 import runpy
 import shutil
@@ -87,3 +88,14 @@ def test_a_run_folder_is_written_over_and_keeps_its_columns_and_keys(tmp_path):
     assert [new[key] for key in ("version", "scenario", "outcome")] == [1, "goal", "succeeded"]
     assert new["stops"][0].keys() >= old["stops"][0].keys()
     assert new["checksums"] != old["checksums"]
+
+
+def test_launch_arguments():
+    """Reads each file's table of arguments alone, since the rclpy wheels have no `launch`."""
+    facts = []
+    for name in ("controller", "sandbox", "scenario"):
+        source = (FROZEN.parents[2] / "launch" / f"{name}.launch.py").read_text(encoding="utf-8")
+        tables = [each for each in ast.parse(source).body if isinstance(each, ast.Assign)]
+        exec(ast.unparse(ast.Module(tables, [])), values := {})
+        facts += [f"{name} takes {argument}:={value}" for argument, value, _ in values["ARGUMENTS"]]
+    assert_kept(promised("launch"), facts)

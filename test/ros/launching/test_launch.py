@@ -73,3 +73,29 @@ def test_controller_takes_a_parameter_file_and_topics(launch, rig):
 def test_a_node_that_fails_ends_the_launch_with_status_1(launch):
     assert launch("sandbox", settings="missing.yaml").wait(60) == 1
     assert "missing.yaml: no such file" in launch.log()
+
+
+def test_a_parent_pushes_its_namespace_and_rviz_follows_the_parameter_file(rig, tmp_path):
+    """The parent's `map` is a file, as in Nav2's bring-up. `rviz2` only keeps what it is given."""
+    stand_in = tmp_path / "rviz2"
+    stand_in.write_text(f'#!/bin/sh\ncp "$2" {tmp_path}/config; echo "$@" > {tmp_path}/words\n')
+    stand_in.chmod(0o755)
+    environment = rig.group.environment
+    environment.update(DISPLAY="none", PATH=f"{tmp_path}:{environment['PATH']}")
+    (tmp_path / "parent.launch.xml").write_text(
+        f"""<launch><arg name="map" default="warehouse.yaml"/><group>
+          <push-ros-namespace namespace="{rig.group.namespace}"/>
+          <include file="$(find-pkg-share bicycle_mpc)/launch/controller.launch.py">
+            <arg name="params_file" value="ros2_control"/>
+            <arg name="scan" value="front/scan"/>
+            <arg name="rviz" value="true"/>
+          </include>
+        </group></launch>"""
+    )
+    process = rig.group.spawn(["ros2", "launch", str(tmp_path / "parent.launch.xml")])
+    rig.group.callback(process.wait, 60)
+    rig.group.callback(process.send_signal, signal.SIGINT)
+    rig.until(lambda: rig.node.count_subscribers(f"{rig.group.namespace}/front/scan"))
+    assert not rig.node.count_subscribers(f"{rig.group.namespace}/map")
+    assert "Fixed Frame: odom" in (tmp_path / "config").read_text()
+    assert "scan:=front/scan" in (tmp_path / "words").read_text()

@@ -15,6 +15,7 @@ from rclpy.qos import (
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc.files.shipped import config_folder
+from bicycle_mpc.ros.launching.rviz_config import SENSORS
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import point_message, pose_message
 
@@ -30,7 +31,7 @@ TYPES = {
 
 def topics(section):
     for item in CONFIG["Visualization Manager"][section]:
-        if topic := item.get("Topic"):
+        if (topic := item.get("Topic")) and topic["Value"] not in SENSORS:
             profile = QoSProfile(
                 depth=topic["Depth"],
                 reliability=ReliabilityPolicy[
