@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from bicycle_mpc.settings import Settings as Settings
     from bicycle_mpc.world.obstacle import Obstacle as Obstacle
     from bicycle_mpc.world.route import Route as Route
+    from bicycle_mpc.world.sensing.grid import Grid as Grid
+    from bicycle_mpc.world.sensing.scan import Scan as Scan
 
 __version__ = "0.1.0"
 
@@ -22,10 +24,12 @@ __version__ = "0.1.0"
 _MODULES = {
     "Command": "control.command",
     "Controller": "control.controller",
+    "Grid": "world.sensing.grid",
     "InputError": "errors",
     "InputWarning": "errors",
     "Obstacle": "world.obstacle",
     "Route": "world.route",
+    "Scan": "world.sensing.scan",
     "Settings": "settings",
     "Status": "control.command",
     "Vehicle": "models.vehicle",

@@ -146,6 +146,12 @@ class Settings(Declared):
     steer_at_rest: bool = declare(
         "Turn the wheels before moving off; false for a car that steers only while it moves", True
     )
+    unknown_space: str = declare(
+        "Space that no scan or map has shown: `slow` enters it at a crawl, `free` at full speed, "
+        "and `occupied` also keeps out of the map's unknown cells",
+        "slow",
+        choices=("slow", "free", "occupied"),
+    )
     leave_corridor: bool = declare(
         "Drive over open ground to a route that is far off, behind or too tight; false holds",
         True,
@@ -169,6 +175,8 @@ class Settings(Declared):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.allow_reverse and "paper" in (self.model, self.problem):
+            raise InputError("allow_reverse: the paper's model and problem cannot reverse")
         if (self.control_horizon or 0) > self.horizon:
             raise InputError(
                 f"control_horizon: must be at most the horizon, {self.horizon}, "

@@ -1,5 +1,6 @@
 """The controller: state and obstacles in, one command out."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from time import perf_counter
@@ -11,7 +12,7 @@ from bicycle_mpc.arrays import Array, finite_array
 from bicycle_mpc.control.command import Command, Status
 from bicycle_mpc.control.follower import Follower
 from bicycle_mpc.control.inputs import checked_slope, checked_state, checked_time, obstacles_after
-from bicycle_mpc.control.modes import Mode, as_reported
+from bicycle_mpc.control.modes import Action, Mode, as_reported
 from bicycle_mpc.control.paper_follower import PaperFollower
 from bicycle_mpc.control.progress_checker import ProgressChecker
 from bicycle_mpc.control.stopping import Brakes, stopping_prediction
@@ -28,10 +29,16 @@ from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.mpc.formulation import Formulation
 from bicycle_mpc.mpc.optimiser import Optimiser, Solved
 from bicycle_mpc.mpc.solvers.problem import Plan
+from bicycle_mpc.planning.segment import Placement
+from bicycle_mpc.planning.splitting import PreparedRoute, prepare_route
 from bicycle_mpc.settings import Settings, limited_vehicle
 from bicycle_mpc.world.goal import Goal
 from bicycle_mpc.world.obstacle import Obstacle
 from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.sensing.grid import Grid
+from bicycle_mpc.world.sensing.perception import Perception
+from bicycle_mpc.world.sensing.scan import Scan
+from bicycle_mpc.world.surroundings import Surroundings
 
 _FIRST_PERIOD = 0.02  # s, assumed until two updates show the real one
 _LONGEST_PERIOD = 0.125  # s: a late update may not move the actuators further than this allows
@@ -47,8 +54,12 @@ class Controller:
         self._vehicle = limited_vehicle(vehicle, settings)
         self._limits = Limits(self._vehicle, settings)  # follows the estimates
         self._brakes, self._progress = Brakes(), ProgressChecker()
+        self._perception = Perception(self._limits, settings)
+        self._surroundings = Surroundings(self._limits, self._perception)
         follower = PaperFollower if settings.problem == "paper" else Follower
-        self._follower: Follower | PaperFollower = follower(self._limits, settings)
+        self._follower: Follower | PaperFollower = follower(
+            self._surroundings, self._limits, settings
+        )
         self._formulation: Formulation = self._follower.formulation
         self._optimiser = Optimiser(self._formulation.problem, settings)
         self._forecast = Forecast(self.vehicle, settings)
@@ -91,25 +102,58 @@ class Controller:
         self._optimiser.rollout.adopt_compiled_code()
         return self._optimiser.rollout.compiled
 
-    def follow(self, route: Route) -> None:
-        """Drive along `route`. Giving the same route again changes nothing."""
+    @property
+    def surroundings(self) -> Surroundings:
+        """What the car believes to be around it, for drawing."""
+        return self._surroundings
+
+    def prepare(self, route: Route) -> PreparedRoute:
+        """The slow part of `follow`, which takes its result. It may run on another thread."""
         if not isinstance(route, Route):
             raise InputError(f"follow takes a Route, not a {type(route).__name__}")
         slowest = float(np.min(route.speed))
         if slowest < 0 and "paper" in (self._settings.model, self._settings.problem):
             raise InputError("the route reverses, which the paper's model and problem cannot do")
-        if slowest < 0 and route != self._task:
+        if slowest < 0:
             self._warn_if_unstable(max(slowest, -self.vehicle.max_speed))
-        self._start(route)
+        return prepare_route(route, self._limits)
 
-    def go_to(self, goal: Any, speed: float) -> None:
-        """Drive to the point `goal` and stop there. Giving the same again changes nothing."""
+    def follow(self, route: Route | PreparedRoute) -> None:
+        """Drive along `route`. Giving the same route again changes nothing."""
+        given = route.route if isinstance(route, PreparedRoute) else route
+        if not isinstance(given, Route) or given != self._task:
+            self._follower.start(route if isinstance(route, PreparedRoute) else self.prepare(route))
+            self._task = given
+
+    def go_to(self, goal: Any, speed: float, heading: float | None = None) -> None:
+        """Stop with the centre of gravity on the point `goal`, at `heading` if that is given.
+
+        Giving the same again changes nothing.
+        """
         point = finite_array("goal", goal, ("x", "y"))
         if point.ndim != 1:
             raise InputError(f"goal must be one [x, y], but has shape {point.shape}")
+        if heading is not None and self._settings.problem == "paper":
+            raise InputError("the paper's problem cannot reach a heading")
         x, y = point.tolist()
         with located("goal"):
-            self._start(Goal(x, y, speed))
+            task = Goal(x, y, speed, heading)
+        if task != self._task:
+            self._follower.start(task)
+            self._task = task
+
+    def move_task(self, x: float, y: float, yaw: float) -> None:
+        """Turn the route or goal by `yaw` about the origin, then shift it. Progress is kept."""
+        x, y, yaw = finite_array("motion", (x, y, yaw), ("x", "y", "yaw")).tolist()
+        self._follower.move(Placement(complex(x, y), yaw))
+
+    def add_scan(self, time: float, scan: Scan) -> None:
+        """Take in a scan that was made at `time`. What it shows is remembered."""
+        self._perception.add_scan(checked_time(time), scan)
+
+    def set_map(self, grid: Grid | None) -> None:
+        """Keep clear of this map's occupied cells. None removes the map."""
+        self._perception.set_map(grid)
 
     def cancel(self) -> None:
         """Drop the route or goal. Updates then brake and hold."""
@@ -152,11 +196,15 @@ class Controller:
         time, state, slope = checked_time(time), checked_state(state, age), checked_slope(slope)
         obstacles = obstacles_after(obstacles, self._vehicle.delay)
         situation = self._situation(time, state, age, obstacles, slope, trusted=True)
+        self._surroundings.observe(time + self._vehicle.delay, obstacles)
         attempt = None if self._task is None else self._follower.decide(situation)
         mode = self._reported_mode(situation, state)
+        reason = mode.reason and (
+            (mode.status is Status.BLOCKED and self._follower.reason) or mode.reason
+        )
         if attempt is None:
             self._optimiser.forget()
-            return self._stop(situation, mode.status, mode.reason, started)
+            return self._stop(situation, mode.status, reason, started, mode.action)
         settings = self._settings
         plan, solved = self._optimiser.plan(
             time, attempt, settings.max_iterations, started + settings.time_budget
@@ -173,7 +221,7 @@ class Controller:
         speed = min(prediction.item(1, U) * attempt.direction, self.vehicle.max_speed)
         speed = speed * attempt.direction if speed > _LEAST_SPEED else 0.0
         demand = self._within_limits(*self._formulation.first_move(plan, situation), speed)
-        return self._send(time, demand, status, mode.reason, prediction, started)
+        return self._send(time, demand, status, reason, prediction, started)
 
     def brake(self, time: float, state: Any, age: float = 0.0) -> Command:
         """A controlled stop that uses only the speed in `state`. The task is kept."""
@@ -189,11 +237,6 @@ class Controller:
         if warning := instability_warning(self._unlimited_vehicle, model, dt, speed):
             warnings.warn(warning, RuntimeWarning, stacklevel=3)
 
-    def _start(self, task: Route | Goal) -> None:
-        if task != self._task:
-            self._follower.start(task)
-            self._task = task
-
     def _situation(
         self,
         time: float,
@@ -206,6 +249,8 @@ class Controller:
         forecast = self._forecast
         if self._time is not None and time < self._time:
             self.reset(forecast.last_demand.steering, forecast.last_demand.acceleration)
+            self._perception.forget()
+        self._perception.locate(time - age, state)
         period = _FIRST_PERIOD if self._time is None else min(time - self._time, _LONGEST_PERIOD)
         self._time = time
         situation = forecast.situation(time, state, age, obstacles, period, trusted, slope)
@@ -216,23 +261,34 @@ class Controller:
 
     def _plan_with(self, vehicle: Vehicle) -> None:
         self._limits = Limits(vehicle, self._settings)
+        self._perception.configure(self._limits, self._settings)
+        self._surroundings.configure(self._limits)
         self._follower.configure(self._limits, self._settings)
 
     def _reported_mode(self, situation: Situation, measured: State) -> Mode:
         follower = self._follower
         mode = Mode.IDLE if self._task is None else follower.mode
-        if mode.status is not Status.DRIVING:
+        if mode.status is not Status.DRIVING or mode is Mode.STEERING:
             self._progress.reset()
             return mode
-        least = min(follower.speed_limit, self._limits.crawl_speed)
+        least = min(follower.speed_limit or math.inf, self._limits.crawl_speed)
         stuck = self._progress.is_stuck(situation.time, measured, follower.direction, least)
         return as_reported(mode, stuck, situation.sliding, situation.responding)
 
-    def _stop(self, situation: Situation, status: Status, reason: str, started: float) -> Command:
+    def _stop(
+        self,
+        situation: Situation,
+        status: Status,
+        reason: str,
+        started: float,
+        action: Action = Action.STOP,
+    ) -> Command:
         state, last, period = situation.state, situation.last, situation.period
         acceleration = self._brakes.acceleration(situation, self._limits)
-        steering = last.steering
-        if self._last_plan is not None and abs(state.u) > self._limits.rest_speed:
+        wanted = last.steering
+        if action is Action.STEER:
+            wanted = self._follower.first_steering
+        elif self._last_plan is not None and abs(state.u) > self._limits.rest_speed:
             # Keep to the last plan's line. At a lower speed, the same place comes later.
             planned_at, plan = self._last_plan
             age = situation.time - planned_at
@@ -240,10 +296,10 @@ class Controller:
             lost = period * max(1 - abs(state.u) / max(planned_speed, _LEAST_SPEED), 0.0)
             self._last_plan = planned_at + lost, plan
             wanted = np.interp(age - lost, self._times[:-1], self._formulation.steering(plan))
-            reach = self.vehicle.max_steering_rate * period
-            steering += min(max(float(wanted) - steering, -reach), reach)
         else:
             self._last_plan = None
+        reach = self.vehicle.max_steering_rate * period
+        steering = last.steering + min(max(float(wanted) - last.steering, -reach), reach)
         prediction = stopping_prediction(state, self.vehicle.max_braking, self._times)
         demand = self._within_limits(acceleration, steering, 0.0)
         return self._send(situation.time, demand, status, reason, prediction, started)

@@ -1,5 +1,7 @@
 """Carries out a task with the default problem: find the car, choose the mode, plan, pose."""
 
+import math
+
 from bicycle_mpc.control.modes import (
     Action,
     Hindrance,
@@ -7,6 +9,8 @@ from bicycle_mpc.control.modes import (
     Progress,
     after_planning,
     before_planning,
+    on_a_new_task,
+    without_path,
 )
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
@@ -15,24 +19,29 @@ from bicycle_mpc.mpc.formulation import Attempt
 from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.mpc.tracking_formulation import TrackingFormulation
 from bicycle_mpc.planning.navigator import Navigator
+from bicycle_mpc.planning.path import Path
 from bicycle_mpc.planning.planner import Planner
 from bicycle_mpc.planning.reference import Reference
+from bicycle_mpc.planning.segment import Placement
+from bicycle_mpc.planning.splitting import PreparedRoute
 from bicycle_mpc.settings import Settings
 from bicycle_mpc.world.contact import has_hit
 from bicycle_mpc.world.goal import Goal
 from bicycle_mpc.world.obstacle import Discs
-from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.surroundings import Surroundings
 
 _DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its radius
 _PATIENCE = 1.5  # s
 
 
 class Follower:
-    def __init__(self, limits: Limits, settings: Settings) -> None:
+    def __init__(self, surroundings: Surroundings, limits: Limits, settings: Settings) -> None:
         self.formulation = TrackingFormulation(limits, settings)
         self.mode = Mode.IDLE
+        self.reason = ""  # more about the mode, where there is more to say
         self.deviation = 0.0  # m off the route
-        self._limits = limits
+        self.first_steering = 0.0  # rad, the command with which the reference begins
+        self._surroundings, self._limits = surroundings, limits
         self._planner = Planner(limits, settings.dt * settings.horizon)
         self._navigator: Navigator | None = None
         self._reference: Reference | None = None
@@ -40,8 +49,8 @@ class Follower:
 
     @property
     def direction(self) -> float:
-        navigator = self._navigator
-        return navigator.segment.direction if navigator and navigator.has_segment else 1.0
+        path = self._navigator and self._navigator.path
+        return path.segment.direction if path else 1.0
 
     @property
     def speed_limit(self) -> float:
@@ -51,13 +60,18 @@ class Follower:
         self._limits = self._planner.limits = limits
         self.formulation.configure(limits, settings)
         if self._navigator:
-            self._navigator.configure(limits)
+            self._navigator.limits = limits
 
-    def start(self, task: Route | Goal) -> None:
-        before, self._navigator = self._navigator, Navigator(task, self._limits)
-        if not (before and self._navigator.resume(before)) and self.mode is not Mode.CONTACT:
-            self.mode = Mode.TRACKING
+    def start(self, task: PreparedRoute | Goal) -> None:
+        before, self._navigator = self._navigator, Navigator(task, self._surroundings, self._limits)
+        if before:
+            self._navigator.resume(before)
+        self.mode = on_a_new_task(self.mode, resumed=self._navigator.path is not None)
         self.deviation = self._stalled_for = 0.0
+
+    def move(self, placement: Placement) -> None:
+        if self._navigator:
+            self._navigator.move(placement)
 
     def relocalise(self) -> None:
         self._planner.forget()
@@ -68,47 +82,56 @@ class Follower:
         """Sets the mode. Gives the problem to solve, or None if the car is to stop."""
         navigator, limits, state = self._navigator, self._limits, situation.state
         assert navigator is not None
-        stalled = navigator.has_segment and self._stalled_for > _PATIENCE
-        if stalled and navigator.remaining >= limits.vehicle.length / 8:
-            navigator.give_up_segment()
-            stalled, self._stalled_for = False, 0.0
-        navigator.track(state)
-        if not navigator.has_segment:
-            self.mode = Mode.ARRIVED if navigator.at_the_end else Mode.NO_PATH
+        path = self._find_the_car(navigator, situation)
+        self.reason = navigator.failure
+        if path is None:
+            self.mode = without_path(navigator.searching, navigator.at_goal(state))
+            self.deviation, self._reference = navigator.off_route, None
             return None
         discs = Discs.of(situation.obstacles).settled(limits.still_speed, _DRIFT_TIME)
-        direction = navigator.segment.direction
+        direction = path.segment.direction
         progress = Progress(
-            has_path=not navigator.stranded,
-            remaining=navigator.remaining,
+            remaining=path.remaining,
             speed=state.u * direction,
             last_segment=navigator.on_last_segment,
-            at_goal=navigator.at_the_end,
-            stalled=stalled,
+            at_goal=navigator.at_goal(state),
+            needs_correction=navigator.needs_correction(state),
+            stalled=self._stalled_for > _PATIENCE and path.remaining < limits.vehicle.length / 8,
             contact=len(discs.x) > 0 and has_hit(state, discs, limits, direction),
             can_climb=situation.can_climb(direction),
         )
         before, self.mode = self.mode, before_planning(self.mode, progress, limits)
-        if self.mode is Mode.AT_CUSP and abs(state.u) <= limits.rest_speed:
-            navigator.next_segment(state)
-            self.mode, self._stalled_for = Mode.TRACKING, 0.0
-            return None
-        if self.mode.action is Action.STOP:
-            if self.mode.status is not Mode.TRACKING.status and self.mode is not Mode.CONTACT:
-                self.deviation = navigator.deviation
+        if self.mode is not Mode.TRACKING:
+            self.deviation = max(path.deviation, navigator.off_route)
+            if self.mode is Mode.AT_CUSP and abs(state.u) <= limits.rest_speed:
+                navigator.next_segment(state)
+                self.mode, self._reference, self._stalled_for = Mode.STEERING, None, 0.0
+                self.first_steering = situation.last.steering
             return None
 
-        last = self._reference and self._reference.profile
-        if last and last.blocked:
-            navigator.go_round(situation.time, state, discs)
-        reference = self._planner.plan(situation, navigator, discs, bool(last and last.yields))
-        self._reference, profile = reference, reference.profile
-        self.deviation = max(self._planner.stray, navigator.connector_distance)
+        yielding = self._reference is not None and self._reference.profile.yields
+        self._reference = reference = self._planner.plan(situation, path, discs, yielding)
+        profile, car = reference.profile, limits.vehicle
+        self.deviation = max(self._planner.stray, navigator.off_route)
         stop = Hindrance(profile.stop, profile.blocked) if profile.yields else None
-        self.mode = after_planning(before, reference.motion.speed, stop, limits)
-        if self.mode.action is Action.STOP:
+        steering = math.tan(path.here.sideslip) * car.wheelbase / car.rear_length
+        steering -= situation.steering_offset
+        self.first_steering = min(max(steering, -car.max_steering), car.max_steering)
+        error = self.first_steering - situation.wheel
+        self.mode = after_planning(before, reference.motion.speed, stop, error, limits)
+        if self.mode.action is not Action.TRACK:
             return None
         return self.formulation.pose(situation, reference, discs)
+
+    def _find_the_car(self, navigator: Navigator, situation: Situation) -> Path | None:
+        path, profile = navigator.path, self._reference and self._reference.profile
+        stalled = self._stalled_for > _PATIENCE
+        if stalled and path and path.remaining >= self._limits.vehicle.length / 8:
+            navigator.give_up()
+            self._stalled_for = 0.0
+        blocked_in = profile.stop if profile and profile.blocked else math.inf
+        navigator.track(situation.time, situation.state, blocked_in)
+        return navigator.path
 
     def review(self, plan: Plan, situation: Situation) -> None:
         """A plan to stand, against a reference that moves, is a local optimum."""

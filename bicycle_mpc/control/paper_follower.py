@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bicycle_mpc.control.modes import Mode
+from bicycle_mpc.control.modes import Mode, without_path
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
@@ -13,21 +13,23 @@ from bicycle_mpc.mpc.paper_formulation import PaperFormulation
 from bicycle_mpc.mpc.paper_problem import holds_moves
 from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.planning.navigator import Navigator
+from bicycle_mpc.planning.segment import Placement
+from bicycle_mpc.planning.splitting import PreparedRoute
 from bicycle_mpc.settings import Settings
 from bicycle_mpc.world.goal import Goal
-from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.surroundings import Surroundings
 
 _ARRIVAL_SPEED = 0.5  # m/s
 
 
 class PaperFollower:
-    direction = 1.0
+    direction, reason, first_steering = 1.0, "", 0.0
 
-    def __init__(self, limits: Limits, settings: Settings) -> None:
+    def __init__(self, surroundings: Surroundings, limits: Limits, settings: Settings) -> None:
         self.formulation = PaperFormulation(limits, settings)
         self.mode = Mode.IDLE
         self.deviation = 0.0
-        self._limits = limits
+        self._surroundings, self._limits = surroundings, limits
         self._guide: Goal | Navigator | None = None
         # A held move cannot plan a stop within the horizon, so the brakes make it.
         self._arrival_speed = math.inf if holds_moves(settings) else _ARRIVAL_SPEED
@@ -41,11 +43,19 @@ class PaperFollower:
         self._limits = limits
         self.formulation.configure(limits, settings)
         if isinstance(self._guide, Navigator):
-            self._guide.configure(limits)
+            self._guide.limits = limits
 
-    def start(self, task: Route | Goal) -> None:
-        self._guide = task if isinstance(task, Goal) else Navigator(task, self._limits)
+    def start(self, task: PreparedRoute | Goal) -> None:
+        self._guide = (
+            task if isinstance(task, Goal) else Navigator(task, self._surroundings, self._limits)
+        )
         self.deviation, self.mode = 0.0, Mode.TRACKING
+
+    def move(self, placement: Placement) -> None:
+        if isinstance(self._guide, Goal):
+            self._guide = placement.of_goal(self._guide)
+        elif self._guide:
+            self._guide.move(placement)
 
     def relocalise(self) -> None:
         self.mode = Mode.TRACKING
@@ -56,9 +66,9 @@ class PaperFollower:
         if isinstance(guide, Goal):
             remaining = self._aim_at(guide, state)
         else:
-            remaining = self._aim_along(guide, state)
-        if isinstance(guide, Navigator) and guide.stranded:
-            self.mode = Mode.NO_PATH
+            remaining = self._aim_along(guide, situation)
+        if isinstance(guide, Navigator) and guide.path is None:
+            self.mode = without_path(guide.searching, guide.at_goal(state))
         elif self.mode is Mode.ARRIVED and remaining <= 2 * tolerance:
             pass
         elif remaining <= tolerance and abs(state.u) < self._arrival_speed:
@@ -80,17 +90,20 @@ class PaperFollower:
         np.multiply(share, dy, stage.reference_y)
         return distance
 
-    def _aim_along(self, navigator: Navigator, state: State) -> float:
-        navigator.track(state)
-        if not navigator.has_segment:
-            return 0.0
-        if navigator.remaining <= self._limits.goal_tolerance and not navigator.on_last_segment:
+    def _aim_along(self, navigator: Navigator, situation: Situation) -> float:
+        state, tolerance = situation.state, self._limits.goal_tolerance
+        navigator.track(situation.time, state)
+        path = navigator.path
+        if path and path.remaining <= tolerance and not navigator.on_last_segment:
             navigator.next_segment(state)
-        self.deviation = navigator.deviation
-        segment, stations, stage = navigator.segment, [navigator.station], self.formulation.stage
+        path = navigator.path
+        if path is None:
+            return math.inf
+        self.deviation = max(path.deviation, navigator.off_route)
+        segment, stations, stage = path.segment, [path.station], self.formulation.stage
         for step in np.diff(stage.time, prepend=0.0):
             here = segment.sample(np.array([stations[-1]]))
             stations.append(stations[-1] + step * float(here.speed_limit[0]))
         ahead = segment.sample(np.array(stations[1:]))
         stage.reference_x[:], stage.reference_y[:] = ahead.x - state.x, ahead.y - state.y
-        return navigator.remaining if navigator.on_last_segment else math.inf
+        return path.remaining if navigator.on_last_segment else math.inf

@@ -1,5 +1,6 @@
-"""A stretch of route driven in one direction, as a table at even spacing."""
+"""A stretch of path driven in one gear, as a table at even spacing."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.algebra import wrap_angle
+from bicycle_mpc.world.goal import Goal
 
 _STEERING_RATE_SHARE = 0.7  # the rest is for feedback
+_WINDOW = 4096  # samples whose speeds are planned again when the limits change
 
 
 class Samples(NamedTuple):
-    """Points of a line. Left and curvature are as seen in the direction of travel."""
+    """Points of the centre of gravity's line. Left is as seen in the direction of travel."""
 
     x: Array
     y: Array
@@ -25,34 +29,58 @@ class Samples(NamedTuple):
     speed: Array  # m/s, planned for the bends ahead too
 
 
+class Placement(NamedTuple):
+    """A rigid motion: a turn about the origin, then a shift."""
+
+    shift: complex = 0j
+    turn: float = 0.0
+
+    def then(self, other: "Placement") -> "Placement":
+        return Placement(other.of(self.shift), self.turn + other.turn)
+
+    def of(self, place: complex) -> complex:
+        return self.shift + cmath.rect(1.0, self.turn) * place
+
+    def of_goal(self, goal: Goal) -> Goal:
+        place = self.of(complex(goal.x, goal.y))
+        heading = None if goal.heading is None else wrap_angle(goal.heading + self.turn)
+        return Goal(place.real, place.imag, goal.speed, heading)
+
+    def undone(self, place: complex) -> complex:
+        return (place - self.shift) * cmath.rect(1.0, -self.turn)
+
+
 class Segment:
     """Stations are distances along the segment. On a closed one they count on, lap after lap."""
 
-    def __init__(self, samples: Samples, spacing: float, direction: float, closed: bool) -> None:
+    def __init__(
+        self, samples: Samples, spacing: float, direction: float, closed: bool, limits: Limits
+    ) -> None:
         """A closed segment's last sample repeats its first."""
-        self.samples, self.spacing, self.direction, self.closed = (
-            samples,
-            spacing,
-            direction,
-            closed,
-        )
+        self.spacing, self.direction, self.closed = spacing, direction, closed
         self.lap = spacing * (len(samples.x) - 1)
         self.end = math.inf if closed else self.lap
-        self.top_speed = float(samples.speed.max())
+        self.clearance: float | None = None  # m that a search has kept from obstacles all along
+        self.placement = Placement()  # applied on reading, so that moving costs nothing
         self._table = np.column_stack(samples)
+        self._columns = Samples(*self._table.T)
         self._turn = samples.heading[-1] - samples.heading[0]
+        self._swing = np.gradient(samples.sideslip, spacing)
+        self._plan(limits, 0, len(self._table))
+        self._planned = limits, -math.inf, math.inf  # and the stations for which that holds
 
-    def replanned(self, limits: Limits) -> "Segment":
-        """The same line with its speeds planned for `limits`."""
-        samples, spacing = self.samples, self.spacing
-        speed = np.minimum(samples.speed_limit, limits.vehicle.max_speed)
-        swing = np.gradient(samples.sideslip, spacing)
-        speed = np.minimum(speed, bend_speed(samples.curvature, swing, limits))
-        laps = 2 if self.closed else 1
-        speed = np.concatenate([speed[:-1]] * laps + [speed[-1:]])
-        speed = brake_in_time(speed, spacing * np.arange(len(speed)), limits.braking)
-        samples = samples._replace(speed=speed[: len(samples.x)])
-        return Segment(samples, spacing, self.direction, self.closed)
+    def plan_speeds(self, limits: Limits, station: float) -> None:
+        """Bring the speeds after `station` up to date, in a time that no length of route alters."""
+        planned_for, first, last = self._planned
+        if limits is planned_for and first <= station <= last:
+            return
+        if len(self._table) <= _WINDOW:
+            self._plan(limits, 0, len(self._table))
+            self._planned = limits, -math.inf, math.inf
+        else:
+            reach = self.spacing * _WINDOW / 8
+            self._plan(limits, math.floor((station - reach) / self.spacing), _WINDOW)
+            self._planned = limits, station - reach, station + reach
 
     def sample(self, stations: Array) -> Samples:
         """Stations beyond an open segment's ends give those ends."""
@@ -63,26 +91,50 @@ class Segment:
         before = self._table[index]
         rows = before + (position - index)[:, None] * (self._table[index + 1] - before)
         found = Samples(*rows.T)
-        return found._replace(heading=found.heading + laps * self._turn) if self.closed else found
+        if self.closed:
+            found.heading[:] += laps * self._turn
+        if any(self.placement):
+            places = self.placement.of(found.x + 1j * found.y)
+            found.x[:], found.y[:] = places.real, places.imag
+            found.heading[:] += self.placement.turn
+        return found
 
     def project(self, x: float, y: float, near: float, reach: float) -> tuple[float, float, float]:
         """The station nearest to a point within `reach` of `near`, the point's offset to the left,
         and the heading there. Beyond an open segment's ends, the station runs on along the tangent.
         """
-        last = len(self._table) - 1
-        first_index, last_index = (round((near + side) / self.spacing) for side in (-reach, reach))
-        indices = np.arange(first_index, last_index + 1)
+        place, line = self.placement.undone(complex(x, y)), self._columns
+        first, last = (round((near + side) / self.spacing) for side in (-reach, reach))
         if not self.closed:
-            indices = np.minimum(np.maximum(indices, 0), last)
-        rows = Samples(*self._table[indices % last if self.closed else indices].T)
-        best = int(np.hypot(rows.x - x, rows.y - y).argmin())
-        heading, curvature = float(rows.heading[best]), float(rows.curvature[best])
-        dx, dy = x - float(rows.x[best]), y - float(rows.y[best])
-        along = dx * math.cos(heading) + dy * math.sin(heading)
-        left = dy * math.cos(heading) - dx * math.sin(heading)
+            first, last = (min(max(index, 0), len(self._table) - 1) for index in (first, last))
+        rows = self._rows(np.arange(first, last + 1))
+        best = int(np.hypot(line.x[rows] - place.real, line.y[rows] - place.imag).argmin())
+        row = int(rows[best])
+        heading, curvature = line.heading.item(row), line.curvature.item(row)
+        seen = (place - complex(line.x.item(row), line.y.item(row))) * cmath.rect(1.0, -heading)
+        along, left = seen.real, seen.imag
         along /= max(1 - curvature * left, 0.5) if abs(along) < self.spacing else 1.0
         turned = curvature * min(max(along, -self.spacing), self.spacing)
-        return int(indices[best]) * self.spacing + along, left, heading + turned
+        station = (first + best) * self.spacing + along
+        return station, left, heading + turned + self.placement.turn
+
+    def _rows(self, indices: np.ndarray) -> np.ndarray:
+        last = len(self._table) - 1
+        return indices % last if self.closed else np.minimum(np.maximum(indices, 0), last)
+
+    def _plan(self, limits: Limits, first: int, count: int) -> None:
+        line = self._columns
+        whole = count == len(self._table)
+        rows = self._rows(np.arange(first, first + count * (1 + (whole and self.closed))))
+        speed = np.minimum(line.speed_limit[rows], limits.vehicle.max_speed)
+        speed = np.minimum(speed, bend_speed(line.curvature[rows], self._swing[rows], limits))
+        if not whole:  # what lies beyond is known from the last plan
+            speed[-1] = min(speed[-1], line.speed[rows[-1]])
+        speed = brake_in_time(speed, self.spacing * np.arange(len(speed)), limits.braking)
+        line.speed[rows[:count]] = speed[:count]
+        if self.closed:
+            line.speed[-1] = line.speed[0]
+        self.top_speed = float(speed.max())
 
 
 def bend_speed(curvature: Array, swing: Array, limits: Limits) -> Array:
@@ -94,7 +146,7 @@ def bend_speed(curvature: Array, swing: Array, limits: Limits) -> Array:
     sideways = np.sqrt(limits.lateral_acceleration / (np.abs(curvature) + 1e-9))
     steering_per_metre = np.abs(swing) * (car.wheelbase / car.rear_length) + 1e-9
     steerable = _STEERING_RATE_SHARE * car.max_steering_rate / steering_per_metre
-    return np.minimum(sideways, np.maximum(steerable, limits.crawl_speed))
+    return np.minimum(sideways, np.maximum(steerable, limits.crawl_speed / 2))
 
 
 def brake_in_time(speed: Array, distance: Array, braking: float) -> Array:

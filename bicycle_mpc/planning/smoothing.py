@@ -1,6 +1,7 @@
 """Turns a user's points into a smooth line that the car can steer along."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -8,9 +9,14 @@ from scipy.ndimage import gaussian_filter1d, label, maximum_position
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
+from bicycle_mpc.planning.axle_line import AxleLine
 from bicycle_mpc.planning.segment import Samples, Segment
 
 _SAMPLES_PER_LENGTH = 16  # of the car
+_FEWEST_SAMPLES = 16
+_END_REACH = 0.4  # car lengths of the line that show its heading at an end
+_BORNE_OUT = math.cos(0.2)
+_OVERSHOOT = 1.1  # of curvature, where smoothing meets a jump in it
 _MOST_SAMPLES = 1_000_000
 _LONGEST_CHORD = 2.0  # car lengths: points further apart are joined by a straight line
 _NOISE_SCALES = (2.0, 4.0, 8.0, 12.0)  # samples
@@ -23,31 +29,45 @@ _KINK = 1.45  # of full lock: up to this, the car runs wide for a moment and rec
 _LOCK_SHARE = 0.85  # the rest of the steering is for feedback
 
 
-def shape_segment(
-    points: Array, attributes: Array, direction: float, closed: bool, limits: Limits
-) -> Segment:
-    """`attributes` holds left width, right width and speed limit, one row a point.
+class Line(NamedTuple):
+    """A user's points in one gear. Neighbours differ, and a closed line ends on its first."""
 
-    Neighbouring points must differ. A closed segment's last point repeats its first.
-    """
-    return shape_with_kinks(points, attributes, direction, closed, limits)[0]
+    points: Array
+    attributes: Array  # left width, right width and speed limit, one row a point
+    headings: Array | None  # rad, in which the body's leading end points
+    of_rear_axle: bool  # or else of the centre of gravity
+    direction: float
+    closed: bool
+
+    def part(self, first: int, last: int) -> "Line":
+        rows = slice(first, last + 1)
+        headings = None if self.headings is None else self.headings[rows]
+        points, attributes = self.points[rows], self.attributes[rows]
+        return Line(points, attributes, headings, self.of_rear_axle, self.direction, False)
 
 
-def shape_with_kinks(
-    points: Array, attributes: Array, direction: float, closed: bool, limits: Limits
-) -> tuple[Segment, list[int]]:
+class _Ends(NamedTuple):
+    """How a line goes on past its ends, for smoothing."""
+
+    closed: bool
+    headings: tuple[float, float] | None = None  # if so, it keeps these and its curvature there
+
+
+def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
     """Also gives the inner points at which the line turns too tightly to be rounded."""
-    origin = points[0]
-    given = _distances(points)
+    points, attributes, _, of_rear_axle, direction, closed = source
+    origin, given = points[0], _distances(points)
     spacing = max(limits.vehicle.length / _SAMPLES_PER_LENGTH, given[-1] / _MOST_SAMPLES)
+    spacing = min(spacing, given[-1] / (_FEWEST_SAMPLES if of_rear_axle else 1))
     along = np.linspace(0.0, given[-1], max(math.ceil(given[-1] / spacing), 4) + 1)
     line = _spline(points - origin, given, spacing, closed, limits)(along)
-    line = _denoised(line, closed, limits)
-    # Each sample keeps its distance along the user's line, and the place that it came from.
-    line, origins = _rounded(
-        *_evenly(line, np.column_stack([along, line])), direction, closed, limits
+    ends = _Ends(
+        closed, _end_headings(line, source, limits) if of_rear_axle and not closed else None
     )
-    spacing, heading, curvature = _bearings(line, closed)
+    line = _denoised(line, ends, limits)
+    # Each sample keeps its distance along the user's line, and the place that it came from.
+    line, origins = _rounded(*_evenly(line, np.column_stack([along, line])), source, ends, limits)
+    spacing, heading, curvature = _bearings(line, ends)
 
     along, x_before, y_before = origins.T
     x, y = line.T
@@ -56,25 +76,25 @@ def shape_with_kinks(
         np.interp(along, given, column) for column in (attributes ** (1, 1, 2)).T
     )
     speed_limit = np.sqrt(squared_limit)  # so that a steady acceleration stays steady
-    samples = Samples(
-        x=x + origin[0],
-        y=y + origin[1],
-        heading=heading,
-        curvature=curvature,
-        sideslip=_sideslip(curvature, spacing, direction, closed, limits),
-        left=left - moved_left,
-        right=right + moved_left,
-        speed_limit=speed_limit,
-        speed=speed_limit,
-    )
+    sideslip = _sideslip(curvature, spacing, source, limits)
+    x_after, y_after = x + origin[0], y + origin[1]
+    room = left - moved_left, right + moved_left
+    if of_rear_axle:
+        axle = AxleLine(x_after + 1j * y_after, heading, curvature, *room, speed_limit)
+        segment = axle.segment(spacing, direction, closed, limits)
+    else:
+        samples = Samples(
+            x_after, y_after, heading, curvature, sideslip, *room, speed_limit, speed_limit
+        )
+        segment = Segment(samples, spacing, direction, closed, limits)
     moved = np.hypot(x - x_before, y - y_before)
     skipped = np.gradient(along) - spacing
     cut = (moved > _DEEPEST_CUT / limits.curvature) | (skipped > _MOST_SKIPPED * spacing)
-    spoilt, count = label(cut | (np.abs(samples.sideslip) > _KINK * limits.sideslip))
+    spoilt, count = label(cut | (np.abs(sideslip) > _KINK * limits.sideslip))
     peaks = np.ravel(maximum_position(moved + skipped, spoilt, range(1, count + 1))).astype(int)
     nearest = np.round(np.interp(along[peaks], given, np.arange(len(given)))).astype(int)
     kinks = sorted(set(nearest.tolist()) - {0, len(given) - 1})
-    return Segment(samples, spacing, direction, closed).replanned(limits), kinks
+    return segment, kinks
 
 
 def _distances(points: Array) -> Array:
@@ -101,34 +121,60 @@ def _spline(
     return CubicSpline(knots, values, bc_type="periodic" if closed else "not-a-knot")
 
 
-def _extended(values: Array, count: int, closed: bool) -> Array:
-    """With `count` more rows at each end: the lap again, or a mirror image that fixes the end."""
-    if closed:
-        return np.pad(values[:-1], ((count, count + 1), (0, 0)), mode="wrap")
-    return np.pad(values, ((count, count), (0, 0)), mode="reflect", reflect_type="odd")
+def _end_headings(line: Array, source: Line, limits: Limits) -> tuple[float, float]:
+    """The user's, where the line bears them out. Otherwise those of a cubic through its ends."""
+    places, step = line @ (1, 1j), float(np.hypot(*(line[1] - line[0])))
+    count = min(max(round(_END_REACH * limits.vehicle.length / step), 4), len(line))
+    found = []
+    for end, near, sense in ((0, places[:count], 1), (-1, places[: -count - 1 : -1], -1)):
+        powers = np.vander(np.arange(count) / count, 4, increasing=True)
+        heading = float(np.angle(sense * np.linalg.lstsq(powers, near, rcond=None)[0][1]))
+        if source.headings is not None and math.cos(source.headings[end] - heading) > _BORNE_OUT:
+            heading = float(source.headings[end])
+        found.append(heading)
+    return found[0], found[1]
 
 
-def _smoothed(line: Array, scale: float, closed: bool) -> Array:
+def _extended(line: Array, count: int, ends: _Ends) -> Array:
+    """With `count` more rows at each end: the lap again, or mirror images."""
+    if ends.closed:
+        return np.pad(line[:-1], ((count, count + 1), (0, 0)), mode="wrap")
+    if ends.headings is None:  # through the end point, which then stays where it is
+        return np.pad(line, ((count, count), (0, 0)), mode="reflect", reflect_type="odd")
+    # In the normal at each end, so that an arc goes on as an arc.
+    places, (first, last) = line @ (1, 1j), np.exp(1j * np.array(ends.headings))
+    before = 0
+    while before < count:
+        head, tail = places[1 : count + 1][::-1], places[-count - 1 : -1][::-1]
+        head = places[0] - first**2 * (head - places[0]).conj()
+        tail = places[-1] - last**2 * (tail - places[-1]).conj()
+        first, last = first**2 / last, last**2 / first
+        places, before = np.concatenate([head, places, tail]), before + len(head)
+    places = places[before - count : len(places) - before + count]
+    return np.column_stack([places.real, places.imag])
+
+
+def _smoothed(line: Array, scale: float, ends: _Ends) -> Array:
     """A Gaussian blur shrinks bends. Adding back what a second blur removes keeps their radius."""
     count = math.ceil(8 * scale) + 1
-    once = gaussian_filter1d(_extended(line, count, closed), scale, axis=0)
+    once = gaussian_filter1d(_extended(line, count, ends), scale, axis=0)
     return (2 * once - gaussian_filter1d(once, scale, axis=0))[count:-count]
 
 
-def _denoised(line: Array, closed: bool, limits: Limits) -> Array:
+def _denoised(line: Array, ends: _Ends, limits: Limits) -> Array:
     """Smooth ever more widely for as long as that calms the steering over much of the line."""
 
     def restlessness(candidate: Array) -> float:
-        spacing, _, curvature = _bearings(candidate, closed)
+        spacing, _, curvature = _bearings(candidate, ends)
         return float(np.percentile(np.abs(np.diff(curvature)), 70)) / spacing
 
-    best = _smoothed(line, _NOISE_SCALES[0], closed)
+    best = _smoothed(line, _NOISE_SCALES[0], ends)
     calm = _CALM * limits.curvature / limits.vehicle.length
     for scale in _NOISE_SCALES[1:]:
         before = restlessness(best)
         if before < calm or 4 * scale > len(line):
             break
-        wider = _smoothed(line, scale, closed)
+        wider = _smoothed(line, scale, ends)
         if restlessness(wider) > 0.7 * before:
             break
         best = wider
@@ -136,19 +182,22 @@ def _denoised(line: Array, closed: bool, limits: Limits) -> Array:
 
 
 def _rounded(
-    line: Array, carried: Array, direction: float, closed: bool, limits: Limits
+    line: Array, carried: Array, source: Line, ends: _Ends, limits: Limits
 ) -> tuple[Array, Array]:
     """Smooth the bends that are too tight to steer, and leave the rest alone."""
+    car = limits.vehicle
+    lock = math.atan(_OVERSHOOT * math.tan(car.max_steering) * car.rear_length / car.wheelbase)
     for done in range(_ROUNDING_PASSES):
-        spacing, _, curvature = _bearings(line, closed)
-        sideslip = _sideslip(curvature, spacing, direction, closed, limits)
-        tight = np.abs(sideslip) > _LOCK_SHARE * limits.sideslip
-        if not tight.any():
+        spacing, _, curvature = _bearings(line, ends)
+        sideslip = np.abs(_sideslip(curvature, spacing, source, limits))
+        tight = sideslip > _LOCK_SHARE * limits.sideslip
+        # A planner's line for the rear axle may use the whole lock.
+        if not tight.any() or (source.of_rear_axle and not done and sideslip.max() < lock):
             break
         scale = min(_ROUNDING_SCALE * (done + 2) / limits.curvature / spacing, len(line) / 4)
-        near = gaussian_filter1d(tight * 1.0, 3 * scale, mode="wrap" if closed else "nearest")
+        near = gaussian_filter1d(tight * 1.0, 3 * scale, mode="wrap" if ends.closed else "nearest")
         share = np.tanh(4 * near / near.max() + 20 * near)[:, None]
-        line, carried = _evenly(line + share * (_smoothed(line, scale, closed) - line), carried)
+        line, carried = _evenly(line + share * (_smoothed(line, scale, ends) - line), carried)
     return line, carried
 
 
@@ -162,21 +211,21 @@ def _evenly(line: Array, carried: Array) -> tuple[Array, Array]:
     return line, carried
 
 
-def _bearings(line: Array, closed: bool) -> tuple[float, Array, Array]:
+def _bearings(line: Array, ends: _Ends) -> tuple[float, Array, Array]:
     """The mean spacing, and each sample's heading and curvature."""
-    dx, dy = np.diff(_extended(line, 1, closed), axis=0).T
+    dx, dy = np.diff(_extended(line, 1, ends), axis=0).T
     spacing, chords = float(np.hypot(dx, dy)[1:-1].mean()), np.unwrap(np.arctan2(dy, dx))
     return spacing, (chords[:-1] + chords[1:]) / 2, np.diff(chords) / spacing
 
 
-def _sideslip(
-    curvature: Array, spacing: float, direction: float, closed: bool, limits: Limits
-) -> Array:
+def _sideslip(curvature: Array, spacing: float, source: Line, limits: Limits) -> Array:
     """The rear axle trails the centre of gravity, so the body turns with a lag of `rear_length`.
 
     In reverse that lag is stable only when run from the far end.
     """
-    trail = limits.vehicle.rear_length
+    trail, direction, closed = limits.vehicle.rear_length, source.direction, source.closed
+    if source.of_rear_axle:
+        return direction * np.arctan(trail * curvature)
     count = min(math.ceil(8 * trail / spacing), 1000)
     kernel = -np.diff(np.exp(-np.maximum(np.arange(count + 1) - 0.5, 0) * spacing / trail))
     ordered = curvature[:: int(direction)]

@@ -8,6 +8,8 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.state import State
+from bicycle_mpc.planning.splitting import prepare_route
+from bicycle_mpc.world.surroundings import Surroundings
 
 
 @pytest.fixture
@@ -16,11 +18,15 @@ def pose():
 
     def posed(settings):
         follower = PaperFollower if settings.problem == "paper" else Follower
-        follower = follower(Limits(Vehicle.load("c_class"), settings), settings)
+        limits = Limits(Vehicle.load("c_class"), settings)
+        surroundings = Surroundings(limits)
+        follower = follower(surroundings, limits, settings)
         along = np.arange(300.0)
-        follower.start(Route(np.c_[along, 2 * np.sin(along / 15)], speed=8.0, half_width=5.0))
+        route = Route(np.c_[along, 2 * np.sin(along / 15)], speed=8.0, half_width=5.0)
+        follower.start(prepare_route(route, limits))
         state, obstacles = State(0.0, 0.3, 0.1, 6.0, 0.0, 0.0), [Obstacle(12.0, 0.7, 1.0)]
         situation = Situation(0.0, state, obstacles, Demand(), 0.0, 0.1, 0.0, 0.0)
+        surroundings.observe(0.0, obstacles)
         return follower.formulation.problem, follower.decide(situation)
 
     return posed

@@ -1,0 +1,55 @@
+"""Runs the search for one request after another, a little at each update."""
+
+import math
+from collections.abc import Callable
+
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.state import State
+from bicycle_mpc.planning.manoeuvre import Manoeuvre, Search, Status
+from bicycle_mpc.planning.requests import Request
+from bicycle_mpc.world.surroundings import Surroundings
+
+_PAUSE = 1.0  # s after a search, before the same trouble starts another
+_ADVANCES_AT_REST = 3  # an update, since the solver is idle then
+
+
+class Searcher:
+    def __init__(self, surroundings: Surroundings) -> None:
+        self._surroundings = surroundings
+        self.failure = ""  # why the last search found nothing
+        self._requests: list[Request] = []
+        self._search: Search | None = None
+        self._ended_at = -math.inf
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._requests)
+
+    def drop(self) -> None:
+        """What was being searched for no longer matters. The next search starts at once."""
+        self._requests, self._search, self.failure, self._ended_at = [], None, "", -math.inf
+
+    def advance(
+        self, time: float, state: State, limits: Limits, requests: Callable[[], list[Request]]
+    ) -> tuple[Manoeuvre, Request] | None:
+        """`requests` gives what to try in turn, when a new search is due."""
+        if not self._requests and not 0 <= time - self._ended_at < _PAUSE:
+            self._requests = requests()
+        for _ in range(_ADVANCES_AT_REST if abs(state.u) < limits.crawl_speed else 1):
+            if not self._requests:
+                break
+            request = self._requests[0]
+            self._search = self._search or Search(
+                state, request.target, self._surroundings, limits, request.gears, request.corridor
+            )
+            result = self._search.advance()
+            if result.status is Status.SEARCHING:
+                continue
+            self._search, self._ended_at = None, time
+            if result.manoeuvre is not None:
+                self._requests, self.failure = [], ""
+                return result.manoeuvre, request
+            del self._requests[0]
+            if not self._requests:
+                self.failure = result.reason
+        return None
