@@ -14,6 +14,10 @@ class Footprint(NamedTuple):
     half_width: float = 0.0
     offset: float = 0.0  # of its centre, ahead of the centre of gravity
 
+    def travelling(self, direction: float) -> "Footprint":
+        """As seen when facing the direction of travel, +1 or -1."""
+        return self if direction > 0 else self._replace(offset=-self.offset)
+
     def beyond(self, ahead: Array, end: float) -> np.ndarray:
         """Whether points in the body frame lie past the nose (`end` +1) or the tail (-1)."""
         return end * (ahead - self.offset) > self.half_length

@@ -9,15 +9,13 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.mpc.formulation import Attempt
-from bicycle_mpc.mpc.obstacle_slots import fill_slots
+from bicycle_mpc.mpc.obstacle_slots import obstacle_terms
 from bicycle_mpc.mpc.solvers.problem import Instance, Plan
 from bicycle_mpc.mpc.symbols import vehicle_values
 from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, tracking_problem
 from bicycle_mpc.mpc.tracking_values import feed_forward, shared_values, stage_values
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.settings import Settings
-from bicycle_mpc.world.contact import touches, within_control
-from bicycle_mpc.world.obstacle import Discs
 
 _POOR_MERIT = 50.0  # a stage
 _RATE_BOUND = np.ones(len(Rates._fields))
@@ -35,20 +33,14 @@ class TrackingFormulation:
         self._limits, self._settings = limits, settings
         self._vehicle_values = vehicle_values(limits.vehicle)
 
-    def pose(self, situation: Situation, reference: Reference, discs: Discs) -> Attempt:
+    def pose(self, situation: Situation, reference: Reference) -> Attempt:
         state, limits, car = situation.state, self._limits, self._limits.vehicle
         direction = reference.segment.direction
         stage = stage_values(state, reference, self._settings, limits)
         self.reference_speed = float(stage.speed.max())
-        near = discs.select(reference.profile.nearby)
-        near = near._replace(x=near.x - state.x, y=near.y - state.y)
-        if len(near.x):
-            near = near.select(within_control(state.yaw, near, limits, direction))
-        slots = fill_slots(stage, self._times, near, limits, direction)
+        nearby = reference.profile.nearby
+        slots, is_safe = obstacle_terms(state, stage, self._times, nearby, limits, direction)
         shared = shared_values(situation, direction, self._settings, limits)
-
-        def is_safe(plan: Plan) -> bool:
-            return not (len(near.x) and touches(plan.states, self._times, near, limits))
 
         steering = min(max(situation.last.steering, -car.max_steering), car.max_steering)
         acceleration = reference.motion.acceleration * direction

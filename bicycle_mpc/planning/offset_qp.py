@@ -3,7 +3,7 @@
 The unknowns are the lateral offset's bend at evenly spaced knots, and slacks on the margins.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +12,22 @@ from scipy.integrate import cumulative_trapezoid
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.daqp import UNBOUNDED
 from bicycle_mpc.limits import Limits
+from bicycle_mpc.planning.blocks import Blocks
+from bicycle_mpc.planning.corridor import excess
 from bicycle_mpc.planning.dense_qp import DenseQp
-from bicycle_mpc.planning.lateral_offset import LateralOffset
-from bicycle_mpc.planning.passing import Blocks
+from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
 from bicycle_mpc.planning.segment import Samples, Segment
 
 KNOTS = 22
 _STRETCHES = 4  # each has its own slack, so one narrow gap does not shrink every margin
-_SLACKS = _STRETCHES + 1  # the last is the corridor's
+_SLACKS = _STRETCHES + 2
+_CLEARANCE_SLACK, _CORRIDOR_SLACK = -2, -1
 _SIZE = KNOTS + _SLACKS
 _SHIFT_TIME = 0.7  # s: sets how gently the path leaves and regains the route
 _LOCK_SHARE = 0.9
 _STEEPEST = 1.0  # m sideways per m
-_MARGIN_PENALTY, _CORRIDOR_PENALTY, _END_WEIGHT = 3e3, 1e6, 3e3
+_MARGIN_PENALTY, _HARD_PENALTY, _END_WEIGHT = 3e3, 1e6, 3e3
+_SPARE_CLEARANCE = 1.0  # least gaps, added since the geometry here is linearised
 
 
 class _Basis(NamedTuple):
@@ -41,7 +44,8 @@ class _Basis(NamedTuple):
 class OffsetProgram:
     """The program for one set of stations, to be solved for any choice of sides.
 
-    The lateral offset starts as `present` does.
+    The lateral offset starts as `present` does. With `fitting`, it swings wide of a line on which
+    the body would leave the corridor.
     """
 
     def __init__(
@@ -52,10 +56,11 @@ class OffsetProgram:
         present: LateralOffset,
         speed: float,
         limits: Limits,
+        fitting: bool = False,
     ) -> None:
         stations, car = present.stations, limits.vehicle
         self._qp, self._line, self._present, self._limits = qp, line, present, limits
-        self._direction = segment.direction
+        self._segment, self._fitting = segment, fitting
         spacing = round(float(stations[1] - stations[0]), 6)
         self._basis = basis = _basis(len(stations), spacing, car.rear_length, segment.direction)
         along, stride = stations - stations[0], (len(stations) - 1) // (KNOTS - 1)
@@ -95,10 +100,11 @@ class OffsetProgram:
         residuals = np.r_[offset_weight * self._offset, slope_weight * self._slope] / car.width
         cost /= car.width
         self._hessian, self._gradient = cost.T @ cost, residuals @ cost[: len(residuals)]
-        penalties = np.r_[np.full(_STRETCHES, _MARGIN_PENALTY), _CORRIDOR_PENALTY]
+        penalties = np.r_[np.full(_STRETCHES, _MARGIN_PENALTY), _HARD_PENALTY, _HARD_PENALTY]
         self._hessian[KNOTS:, KNOTS:] = np.eye(_SLACKS)
         self._gradient[KNOTS:] = np.sqrt(penalties) / 20
         self._slack_size = car.width / np.sqrt(penalties)  # m per unit
+        self._upper[KNOTS : KNOTS + _STRETCHES] = limits.margin / self._slack_size[0]
         self._rows = [change, -change]
         self._margins = [quickest[:-1], quickest[:-1]]
         self._spacing = spacing
@@ -107,7 +113,7 @@ class OffsetProgram:
         """The offsets at each station that the corridor, the steering and the path's end allow."""
         right, left = self._corridor()
         # Turning moves the nose aside well before the centre of gravity.
-        nose = self._limits.body.half_length * (self._direction > 0)
+        nose = self._limits.body.half_length * (self._segment.direction > 0)
         offset = (self._basis.offset + nose * self._basis.yaw)[:, :KNOTS]
         floor = np.maximum(right, self._offset + offset @ self._lower[:KNOTS])
         ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
@@ -122,34 +128,48 @@ class OffsetProgram:
         return self._solve([], [])
 
     def around(self, blocks: Blocks, sides: Array) -> LateralOffset | None:
-        basis, line, body = self._basis, self._line, self._limits.body
-        station, side, lever, edge = _binding(blocks, sides, body.half_length)
-        rows = side[:, None] * (basis.offset[station] + lever[:, None] * basis.yaw[station])
-        stretch = station * _STRETCHES // len(line.x)
-        rows[np.arange(len(rows)), KNOTS + stretch] = self._slack_size[stretch]
-        met = self._offset[station] + lever * (self._yaw - line.sideslip)[station]
-        all_rows = [rows, basis.slope[::3], -basis.slope[::3]]
+        basis = self._basis
+        station, side, lever, edge, give = _binding(blocks, sides, self._limits)
+        across = np.cos(self._line.sideslip[station])  # the body's left is not quite the line's
+        rows = across[:, None] * basis.offset[station] + lever[:, None] * basis.yaw[station]
+        rows *= side[:, None]
+        stretch = station * _STRETCHES // len(self._offset)
+        rows[np.arange(len(rows)), KNOTS + stretch] = give * self._slack_size[stretch]
+        rows[:, _CLEARANCE_SLACK] = self._slack_size[_CLEARANCE_SLACK]
+        met = across * self._offset[station] + lever * self._yaw[station]
         steepest = max(_STEEPEST, 1.3 * abs(self._slope[0]))
-        margins = [
-            side * met - edge,
-            steepest + self._slope[::3],
-            steepest - self._slope[::3],
-        ]
+        edge_rows, edge_margins = self._corridor_rows
+        return self._solve(
+            [rows, basis.slope[::3], -basis.slope[::3], edge_rows],
+            [
+                side * met - edge,
+                steepest + self._slope[::3],
+                steepest - self._slope[::3],
+                edge_margins,
+            ],
+        )
 
-        right, left = self._corridor()
-        for end in (body.half_length, -body.half_length):
-            arm = self._direction * body.offset + end
-            on_segment = -arm * line.sideslip - line.curvature * arm**2 / 2
-            now = on_segment + self._present.offset + arm * self._present.yaw
-            unbent = on_segment + self._offset + arm * self._yaw
-            for sign, edge in ((1, left), (-1, right)):
-                # Where the segment or the present path already sticks out, this one may as well.
-                allowed = np.maximum(sign * edge, np.maximum(sign * on_segment, sign * now))
-                rows = -sign * (basis.offset + arm * basis.yaw)
-                rows[:, -1] = self._slack_size[-1]
-                all_rows.append(rows)
-                margins.append(allowed - sign * unbent)
-        return self._solve(all_rows, margins)
+    @cached_property
+    def _corridor_rows(self) -> tuple[Array, Array]:
+        """The whole body inside the corridor, linearised about the present path."""
+        segment, present, limits, basis = self._segment, self._present, self._limits, self._basis
+        stations = present.stations
+        now = on_line = excess(segment, trace(segment, None, stations), stations, limits)
+        if present.offset.any():
+            now = excess(segment, trace(segment, present, stations), stations, limits)
+        # Where the line or the present path is already nearer the edge, this one may be as well.
+        allowed = np.maximum(np.maximum(on_line.outside, now.outside), -limits.min_clearance)
+        if self._fitting:
+            allowed[:, :, on_line.misfits(limits)] = -limits.min_clearance
+        across, arms = np.cos(self._line.sideslip), now.arms
+        change = across * (self._offset - present.offset) + arms * (self._yaw - present.yaw)
+        margins = allowed - now.outside - now.gain * change
+        margins[:, :, stations > segment.end] = np.inf
+        side, arm, station = np.isfinite(margins).nonzero()
+        rows = across[station, None] * basis.offset[station] + arms[arm] * basis.yaw[station]
+        rows *= -now.gain[side, arm, station, None]
+        rows[:, _CORRIDOR_SLACK] = self._slack_size[_CORRIDOR_SLACK]
+        return rows, margins[side, arm, station]
 
     def _corridor(self) -> tuple[Array, Array]:
         line, inset = self._line, self._limits.body.half_width + self._limits.min_clearance
@@ -177,19 +197,24 @@ class OffsetProgram:
         return LateralOffset(self._present.stations, offset, slope, basis.bend @ answer, yaw)
 
 
-def _binding(blocks: Blocks, sides: Array, half_length: float) -> tuple[Array, Array, Array, Array]:
-    """The station, side, lever and edge of what juts out most by the nose, middle and tail."""
-    obstacle, station = np.nonzero(blocks.within_margin & (sides != 0)[:, None])
-    side, lever = sides[obstacle], blocks.lever[obstacle, station]
-    centre = np.where(
-        side > 0, blocks.leftmost[obstacle, station], blocks.rightmost[obstacle, station]
-    )
-    edge = side * centre + blocks.preferred[obstacle, station]
-    part = np.round(np.clip(lever / half_length, -1, 1))
+def _binding(blocks: Blocks, sides: Array, limits: Limits) -> tuple[Array, ...]:
+    """The station, side, lever and edge of what juts out most by the nose, middle and tail.
+
+    Last comes the share of a margin by which each edge may give way.
+    """
+    edges = np.where(sides > 0, blocks.preferred[0], blocks.preferred[1])
+    end, column = ((edges > -np.inf) & (sides != 0)).nonzero()
+    station, side = blocks.station[column], sides[column]
+    lever, edge = blocks.lever[end, column], edges[end, column]
+    part = np.round(np.clip(lever / limits.body.half_length, -1, 1))
     order = np.argsort(-edge, kind="stable")
     _, first = np.unique((6 * station + 3 * (side > 0) + part)[order], return_index=True)
     kept = order[first]
-    return station[kept], side[kept], lever[kept], edge[kept]
+    column = column[kept]
+    least = np.where(sides > 0, blocks.least[0], blocks.least[1])[column]
+    give = edges[:, column].max(axis=0) - least - _SPARE_CLEARANCE * limits.min_clearance
+    give = np.clip(give / max(limits.margin, 1e-9), 0.0, 1.0)
+    return station[kept], side[kept], lever[kept], edge[kept], give
 
 
 def offset_solver() -> DenseQp:

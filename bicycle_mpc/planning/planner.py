@@ -7,29 +7,23 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.lateral_offset import LateralOffset, no_offset
+from bicycle_mpc.planning.corridor import line_misfits
+from bicycle_mpc.planning.lateral_offset import LateralOffset
 from bicycle_mpc.planning.navigator import Navigator
 from bicycle_mpc.planning.offset_qp import KNOTS, OffsetProgram, offset_solver
-from bicycle_mpc.planning.passing import choose_sides, find_blocks
+from bicycle_mpc.planning.path_choice import choose_path
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
-from bicycle_mpc.planning.speed_profile import (
-    CONTACT_COST,
-    Motion,
-    SpeedProfile,
-    arrival_times,
-    plan_speed,
-)
-from bicycle_mpc.world.obstacle import Discs
+from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
+from bicycle_mpc.planning.speed_profile import Motion
+from bicycle_mpc.world.capsules import NO_CAPSULES
+from bicycle_mpc.world.surroundings import Surroundings
 
 _LOOK_AHEAD = 5.0  # s, or the horizon if that is longer
 _STATIONS_PER_KNOT = 3
 _REPLAN_PERIOD = 0.29  # s; the speed profile is planned at every update
-_CHOICES_TRIED = 2
-_WORTH_CHANGING = 0.5  # car lengths of progress
 _STRAY_OFFSET = 0.35  # car widths: further off its path, the car gets a new one from where it is
 _STRAY_YAW = 0.35  # rad
-_NEGLIGIBLE_OFFSET = 0.005  # car widths
 
 
 class Planner:
@@ -46,11 +40,11 @@ class Planner:
         self.stray = 0.0  # m between the car and its path
         self._segment: Segment | None = None
         self._planned_at = -math.inf
-        self._obstacle_count, self._time = 0, 0.0
+        self._time, self._fitting = 0.0, False
         self._car_on_segment = (0.0, 0.0, 0.0)  # station, offset and heading error
 
     def plan(
-        self, situation: Situation, navigator: Navigator, discs: Discs, yielding: bool
+        self, situation: Situation, navigator: Navigator, surroundings: Surroundings, yielding: bool
     ) -> Reference:
         """`yielding` says that the last reference stopped for an obstacle."""
         time, segment, car = situation.time, navigator.segment, self.limits.vehicle
@@ -67,16 +61,38 @@ class Planner:
         self._car_on_segment = navigator.station, navigator.offset, navigator.heading_error
         if self._has_strayed(navigator):
             self._start_from_car(navigator, grid, motion, sideslip)
-        due = (
-            not 0 <= time - self._planned_at < _REPLAN_PERIOD or len(discs.x) > self._obstacle_count
-        )
-        self._obstacle_count = len(discs.x)
-        if due and (len(discs.x) or self._lateral is not None):
+        due = not 0 <= time - self._planned_at < _REPLAN_PERIOD
+        outlook = self._outlook(segment, grid, motion, surroundings, due)
+        profile = None
+        if not due:
+            profile = plan_speed(outlook, self._lateral)
+            due = profile.yields and not yielding
+        if due:
             self._planned_at = time
-            profile = self._replan(segment, grid, motion, discs)
-        else:
-            profile = plan_speed(segment, self._lateral, grid, motion, discs, self.limits)
+            if (
+                yielding
+                and self.stray > self.limits.min_clearance
+                and speed < self.limits.rest_speed
+            ):
+                # It may be the path that has no room, and not the car.
+                self._start_from_car(navigator, grid, motion, sideslip)
+                self._planned_at = time
+            self._lateral, profile = choose_path(outlook, self._lateral, profile, self._qp)
+        assert profile is not None
         return Reference(segment, self._lateral, profile, motion)
+
+    def _outlook(
+        self, segment: Segment, grid: Array, motion: Motion, surroundings: Surroundings, due: bool
+    ) -> Outlook:
+        limits, capsules = self.limits, NO_CAPSULES
+        if due or not surroundings.is_empty:
+            line = segment.sample(grid)
+            if due:
+                self._fitting = line_misfits(segment, line, grid, limits)
+            widest = float(max(line.left.max(), line.right.max())) + self.stray
+            reach = widest + limits.vehicle.length + limits.margin + grid[1] - grid[0]
+            capsules = surroundings.along(line.x + 1j * line.y, reach)
+        return Outlook(segment, grid, motion, capsules, surroundings, self._fitting, limits)
 
     def _grid(self, segment: Segment, motion: Motion) -> Array:
         """Stations out to past the stopping distance. The spacing changes in steps, and rarely."""
@@ -84,7 +100,12 @@ class Planner:
         soon = min(
             speed + car.max_acceleration * self._look_ahead / 2, max(segment.top_speed, speed)
         )
-        reach = max(soon * self._look_ahead, 0.6 * speed**2 / self.limits.braking) + 3 * car.length
+        reach = (
+            max(
+                soon * self._look_ahead, speed * (0.6 * speed / self.limits.braking + car.drive_lag)
+            )
+            + 3 * car.length
+        )
         finest = car.length / 8
         level = max(math.ceil(2 * math.log2(reach / self._steps[-1] / finest)), 0)
         spacing = finest * 2 ** (level / 2)
@@ -132,44 +153,3 @@ class Planner:
             self._qp, segment, line, here, motion.speed, self.limits
         ).merge()
         self._planned_at = -math.inf
-
-    def _replan(self, segment: Segment, grid: Array, motion: Motion, discs: Discs) -> SpeedProfile:
-        """Take the first new path that is clear, or else whichever path gets clearly furthest."""
-        limits, line = self.limits, segment.sample(grid)
-        present = no_offset(grid) if self._lateral is None else self._lateral.at(grid)
-        distance = np.maximum(grid - motion.station, 0.0)
-        times = arrival_times(distance, line.speed, motion.speed, limits)
-        program, best = None, None
-        for crossing in (False, True):
-            blocks = find_blocks(
-                line, times, segment.end - grid, discs, limits, segment.direction, crossing
-            )
-            if len(blocks.lever) or self._lateral is not None:
-                program = program or OffsetProgram(
-                    self._qp, segment, line, present, motion.speed, limits
-                )
-                choices = choose_sides(blocks, grid[1] - grid[0], program.room(), present.offset)
-                for sides in choices[:_CHOICES_TRIED]:
-                    lateral = program.around(blocks, sides)
-                    if lateral is None:
-                        continue
-                    if np.abs(lateral.offset).max() < _NEGLIGIBLE_OFFSET * limits.vehicle.width:
-                        lateral = None
-                    profile = plan_speed(segment, lateral, grid, motion, discs, limits)
-                    if profile.cost > 0:
-                        best = best or plan_speed(
-                            segment, self._lateral, grid, motion, discs, limits
-                        )
-                    if (
-                        best is None
-                        or profile.cost == 0
-                        or profile.cost < best.cost - _WORTH_CHANGING
-                    ):
-                        best, self._lateral = profile, lateral
-                    if best.cost == 0:
-                        return best
-            best = best or plan_speed(segment, self._lateral, grid, motion, discs, limits)
-            if best.cost < CONTACT_COST:  # else try swerving from what crosses, too
-                break
-        assert best is not None
-        return best

@@ -29,6 +29,11 @@ class Capsules(NamedTuple):
         return cls((start + end) / 2, axis, length / 2, radius, velocity, owner)
 
     @classmethod
+    def at(cls, points: Array) -> "Capsules":
+        zeros = np.zeros(len(points))
+        return cls(points, zeros + (1 + 0j), zeros, zeros, zeros + 0j, np.arange(len(points)))
+
+    @classmethod
     def joined(cls, groups: Iterable["Capsules"]) -> "Capsules":
         filled = [group for group in groups if group.size]
         if len(filled) < 2:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -18,7 +18,7 @@ _DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its size
 _TOLERANCE = 0.01  # car widths by which a finely drawn obstacle may grow
 _SMALL_DISC = 0.25  # car widths
 _MANY_DISCS = 16
-_SENSED_OWNERS = 1 << 30
+_NEIGHBOURS = np.array([[-1], [0], [1]])
 
 
 class Senses(Protocol):
@@ -40,13 +40,17 @@ class Surroundings:
     """Places are complex numbers in the fixed frame."""
 
     def __init__(self, limits: Limits, senses: Senses | None = None) -> None:
-        self._senses = senses
-        self.configure(limits)
+        self._limits, self._senses = limits, senses
+        self.obstacles: list[Obstacle] = []  # those given, then those that move in scans
+        self._shapes = Shapes()
+        self._sensed: tuple[Hashable, Capsules] = (None, NO_CAPSULES)  # for the last `along`
 
     def configure(self, limits: Limits) -> None:
         self._limits = limits
-        self.obstacles: list[Obstacle] = []  # those given, then those that move in scans
-        self._shapes = Shapes()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.obstacles and self._active_senses() is None
 
     def observe(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Take the obstacles as they are at `time`, which is when the next command acts."""
@@ -65,8 +69,39 @@ class Surroundings:
         capsules = Capsules.joined([self._shapes.capsules, sensed])
         return Shapes(capsules, self._shapes.polygons, senses.blocked)
 
+    def beside(self, centre: complex, reach: float) -> Shapes:
+        """The same for a small `reach`, in which sensed points are too few to be worth fitting."""
+        senses = self._active_senses()
+        if senses is None:
+            return self._shapes
+        capsules = Capsules.joined(
+            [self._shapes.capsules, Capsules.at(senses.points(centre, reach))]
+        )
+        return Shapes(capsules, self._shapes.polygons, senses.blocked)
+
+    def along(self, places: Array, reach: float) -> Capsules:
+        """Every obstacle, and what is sensed within `reach` of any of `places`."""
+        senses = self._active_senses()
+        if senses is None:
+            return self._shapes.capsules
+        # Tiles as large as the reach: a point can only matter in a place's own, or next to it.
+        size = 2 ** (math.ceil(2 * math.log2(reach)) / 2)
+        column, row = (np.floor(values / size).astype(int) for values in (places.real, places.imag))
+        first_column, first_row = column.min() - 2, row.min() - 2
+        wanted = np.zeros((column.max() + 3 - first_column, row.max() + 3 - first_row), bool)
+        wanted[column - first_column + _NEIGHBOURS[:, None], row - first_row + _NEIGHBOURS] = True
+        key = senses.version, size, first_column, first_row, wanted.shape, wanted.tobytes()
+        if key != self._sensed[0]:
+            corner, extent = size * complex(first_column, first_row), size * complex(*wanted.shape)
+            points = senses.points(corner + extent / 2, max(extent.real, extent.imag) / 2 - size)
+            local = (points - corner) / size
+            tiles = local.real.astype(int), local.imag.astype(int)
+            kept = wanted.take(np.ravel_multi_index(tiles, wanted.shape, mode="clip"))
+            self._sensed = key, self._fitted(points[kept], senses.spacing)
+        return Capsules.joined([self._shapes.capsules, self._sensed[1]])
+
     def standing(self, centre: complex, reach: float) -> Shapes:
-        """The same without what moves."""
+        """`around`, without what moves."""
         capsules, polygons, is_solid = self.around(centre, reach)
         slowest = self._limits.still_speed
         still = tuple(each for each in polygons if math.hypot(each.vx, each.vy) < slowest)
@@ -86,22 +121,19 @@ class Surroundings:
         found = fit_capsules(points, 0.0, spacing / 2, self._limits.vehicle.width)
         # A wall runs on between its last point here and its first in the next capsule.
         half = found.half + np.minimum(found.half, spacing / 2)
-        return found._replace(half=half, owner=found.owner + _SENSED_OWNERS)
+        return found._replace(half=half)
 
     def _outlined(self, obstacles: list[Obstacle]) -> Shapes:
         """Crowds of small discs merge. Slow obstacles stand: trackers' velocities are noisy."""
         width = self._limits.vehicle.width
-        single, crowds = obstacles, []
-        if len(obstacles) > _MANY_DISCS:
-            single, crowds = _crowds(obstacles, _SMALL_DISC * width)
+        single, crowds = _crowds(obstacles, _SMALL_DISC * width)
         capsules, polygons, _ = Shapes.of(single, _TOLERANCE * width)
-        groups, owner = [capsules], len(single)
-        for crowd in crowds:
+        groups = [capsules]
+        for owner, crowd in enumerate(crowds, len(single)):
             first, points = crowd[0], np.array([complex(each.x, each.y) for each in crowd])
             found = fit_capsules(points, first.radius, _TOLERANCE * width, width)
             velocity = found.velocity + complex(first.vx, first.vy)
-            groups.append(found._replace(velocity=velocity, owner=found.owner + owner))
-            owner += found.size
+            groups.append(found._replace(velocity=velocity, owner=np.full(found.size, owner)))
         capsules = Capsules.joined(groups)
         if capsules.velocity.any():
             speed = np.abs(capsules.velocity)
@@ -115,6 +147,8 @@ def _crowds(
     obstacles: list[Obstacle], largest: float
 ) -> tuple[list[Obstacle], list[list[Obstacle]]]:
     """The obstacles that stay as they are, and groups of many discs of one size and velocity."""
+    if len(obstacles) <= _MANY_DISCS:
+        return obstacles, []
     single, alike = [], defaultdict(list)
     for each in obstacles:
         if each.radius > largest or isinstance(each, Polygon):

@@ -1,0 +1,63 @@
+"""How far the whole body, with its overhangs, reaches past the edges of the corridor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.planning.lateral_offset import trace
+from bicycle_mpc.planning.segment import Samples, Segment
+
+SIDES = np.array([1.0, -1.0])[:, None, None]  # left, right
+_TOLERANCE = 0.01  # car widths outside that still count as inside
+
+
+class Excess(NamedTuple):
+    """For the left and right sides; at the nose, the rear axle and the tail; at each station."""
+
+    outside: Array  # m past the edge, negative inside
+    gain: Array  # m more for each metre that the body moves to its own left
+    arms: Array  # m ahead of the centre of gravity, in the direction of travel
+
+    def misfits(self, limits: Limits) -> np.ndarray:
+        return self.outside.max(axis=(0, 1)) > _TOLERANCE * limits.vehicle.width
+
+
+def excess(segment: Segment, path: Samples, stations: Array, limits: Limits) -> Excess:
+    """Each point of the body is compared with the corridor beside that point.
+
+    In a bend the ends reach furthest outwards, and the side at the rear axle furthest inwards.
+    """
+    body = limits.body.travelling(segment.direction)
+    axle = -segment.direction * limits.vehicle.rear_length
+    arms = np.array([body.offset + body.half_length, axle, body.offset - body.half_length])[:, None]
+    beside = stations + arms
+    line = Samples(*(v.reshape(beside.shape) for v in trace(segment, None, beside.ravel())))
+    facing, tangent = np.exp(1j * (path.heading - path.sideslip)), np.exp(-1j * line.heading)
+    points = path.x + 1j * path.y + facing * (arms + 1j * body.half_width * SIDES)
+    local = (points - line.x - 1j * line.y) * tangent
+    # The offset from the circle that the line follows there, in a form that holds for a straight.
+    bend = (
+        line.curvature
+        if segment.closed
+        else line.curvature * (abs(beside - segment.end / 2) < segment.end / 2)
+    )
+    offset = (2 * local.imag - bend * np.abs(local) ** 2) / (1 + np.abs(1 + 1j * bend * local))
+    outside = SIDES * offset - np.stack([line.left, line.right])
+    return Excess(outside, SIDES * (facing * tangent).real, arms)
+
+
+def line_misfits(segment: Segment, line: Samples, stations: Array, limits: Limits) -> bool:
+    """Whether a body that keeps to the line leaves a corridor that the user has drawn.
+
+    A corridor narrower than the car where it stands only says to keep to the line.
+    """
+    body = limits.body
+    if not getattr(segment, "bounded", False) or line.left[0] + line.right[0] < 2 * body.half_width:
+        return False
+    arm = body.half_length + abs(body.offset)
+    swing = arm * np.abs(line.sideslip).max() + arm**2 * np.abs(line.curvature).max() / 2
+    if body.half_width + swing < min(line.left.min(), line.right.min()):
+        return False
+    return bool(excess(segment, line, stations, limits).misfits(limits).any())

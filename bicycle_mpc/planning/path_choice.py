@@ -1,0 +1,110 @@
+"""Tries lateral offsets round what lies ahead, and takes the one whose speed profile is best."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.planning.blocks import Timing, find_blocks
+from bicycle_mpc.planning.dense_qp import DenseQp
+from bicycle_mpc.planning.lateral_offset import LateralOffset, no_offset, trace
+from bicycle_mpc.planning.offset_qp import OffsetProgram
+from bicycle_mpc.planning.passing import choose_sides
+from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
+from bicycle_mpc.planning.speed_profile import SpeedProfile, arrival_times
+from bicycle_mpc.planning.yielding import CONTACT_COST, STAND_OFF
+
+_EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these shares of plan, ± s
+_LONG_WAIT = 30.0  # s
+_CHOICES_TRIED = 2
+_WORTH_CHANGING = 0.5  # car lengths of progress
+_NEGLIGIBLE_OFFSET = 0.005  # car widths
+
+
+def choose_path(
+    outlook: Outlook, present: LateralOffset | None, profile: SpeedProfile | None, qp: DenseQp
+) -> tuple[LateralOffset | None, SpeedProfile]:
+    """The first new path that is clear, or else whichever path gets clearly furthest.
+
+    `profile` is that of the `present` path, if it is known already.
+    """
+    if present is None and not outlook.fitting:
+        cleared = getattr(outlook.segment, "clearance", None) is not None
+        if cleared or not outlook.capsules.size:
+            profile = profile or plan_speed(outlook, None)
+            if profile.cost == 0:
+                return None, profile
+    chosen = present
+    for candidates in _attempts(outlook, present, qp):
+        for lateral in candidates:
+            found = plan_speed(outlook, lateral)
+            if found.cost == 0:
+                return lateral, found
+            profile = profile or plan_speed(outlook, present)
+            if found.cost < profile.cost - _WORTH_CHANGING:
+                chosen, profile = lateral, found
+            if profile.cost == 0:
+                return chosen, profile
+        profile = profile or plan_speed(outlook, present)
+        if profile.cost < CONTACT_COST:
+            break
+    assert profile is not None
+    return chosen, profile
+
+
+def _attempts(
+    outlook: Outlook, present: LateralOffset | None, qp: DenseQp
+) -> Iterator[Iterator[LateralOffset | None]]:
+    """Candidates, worked out only when asked for. Each group is more desperate than the last."""
+    segment, grid, motion, limits = outlook.segment, outlook.grid, outlook.motion, outlook.limits
+    line = segment.sample(grid)
+    start = no_offset(grid) if present is None else present.at(grid)
+    distance = np.maximum(grid - motion.station, 0.0)
+    times = arrival_times(distance, line.speed, motion.speed, limits)
+    early, late = np.maximum(_EARLY * times - _TIME_DOUBT, 0.0), _LATE * times + _TIME_DOUBT
+    gap_now = _gap_now(outlook, present)
+    program = None
+
+    def candidates(timing: Timing, crossing: bool) -> Iterator[LateralOffset | None]:
+        nonlocal program
+        blocks = find_blocks(
+            line,
+            distance,
+            segment.end - grid,
+            timing,
+            outlook.capsules,
+            outlook.clearances,
+            gap_now,
+            limits,
+            segment.direction,
+            crossing,
+        )
+        if (
+            present is None
+            and not outlook.fitting
+            and not (blocks.preferred.max(axis=1) > 0).all(axis=0).any()
+        ):
+            return  # the line leaves every margin
+        program = program or OffsetProgram(
+            qp, segment, line, start, motion.speed, limits, outlook.fitting
+        )
+        stand_off = STAND_OFF * limits.vehicle.length
+        choices = choose_sides(blocks, grid[1] - grid[0], program.room(), start.offset, stand_off)
+        for sides in choices[:_CHOICES_TRIED]:
+            lateral = program.around(blocks, sides)
+            if lateral is not None:
+                negligible = (
+                    np.abs(lateral.offset).max() < _NEGLIGIBLE_OFFSET * limits.vehicle.width
+                )
+                yield None if negligible else lateral
+
+    yield candidates(Timing(early, late), crossing=False)
+    if outlook.capsules.velocity.any():
+        yield candidates(Timing(early, late), crossing=True)
+
+
+def _gap_now(outlook: Outlook, present: LateralOffset | None) -> float:
+    here = trace(outlook.segment, present, np.array([outlook.motion.station]))
+    body = outlook.limits.body.travelling(outlook.segment.direction)
+    facing: Array = np.exp(1j * (here.heading - here.sideslip))
+    return float(outlook.capsules.gaps(body, here.x + 1j * here.y, facing).min(initial=np.inf))

@@ -1,0 +1,165 @@
+"""Chooses how fast to drive a path, and where to stop on it so as to touch nothing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.planning.blocks import Clearances
+from bicycle_mpc.planning.conflicts import closed_pieces, find_conflicts
+from bicycle_mpc.planning.corridor import excess
+from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
+from bicycle_mpc.planning.segment import Samples, Segment, bend_speed, brake_in_time
+from bicycle_mpc.planning.speed_profile import Motion, Reason, SpeedProfile, spare_grip
+from bicycle_mpc.planning.sweep import NARROW_SHARE, Sweep, standing_gaps
+from bicycle_mpc.planning.yielding import behind_leader, best_stop, is_clear
+from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.world.surroundings import Surroundings
+
+_MISS_COST, _FAIR_MISS = 1e2, 0.15  # per car width beside the end, and the widths that are free
+_REACTION_TIME = 0.1  # s from a scan to the command that answers it
+_SETTLING_TIME = 0.5  # s before a lower speed limit, in which the brakes ease off
+_CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
+
+
+class Outlook(NamedTuple):
+    """What lies ahead of the car, whichever lateral offset it takes."""
+
+    segment: Segment
+    grid: Array  # stations fixed to the segment, so that a place to stop at stays where it is
+    motion: Motion
+    capsules: Capsules
+    surroundings: Surroundings
+    fitting: bool  # on the line itself, the body would leave the corridor
+    limits: Limits
+
+    @property
+    def clearances(self) -> Clearances:
+        """A segment that a search has cleared needs no more room than the search gave it."""
+        limits, cleared = self.limits, getattr(self.segment, "clearance", None)
+        if cleared is None:
+            return Clearances(limits.min_clearance, limits.margin)
+        least = min(limits.min_clearance, _CLEARED_SHARE * cleared)
+        return Clearances(least, min(limits.margin, cleared))
+
+
+def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
+    segment, motion, limits = outlook.segment, outlook.motion, outlook.limits
+    stations, hardest = _stations(outlook)
+    path = trace(segment, lateral, stations)
+    profile = _unhindered(outlook, lateral, path, stations)
+    if outlook.surroundings.is_empty and not outlook.fitting:
+        return profile
+
+    sweep = Sweep(path, limits, segment.direction)
+    profile = _within_sight(profile, sweep, outlook)
+    capsules = outlook.capsules
+    moves = capsules.velocity != 0
+    standing = capsules.select(~moves) if moves.any() else capsules
+    gaps = standing_gaps(sweep, standing, profile.distance, outlook.clearances.least, limits)
+    profile = _slowed_in_narrows(profile, gaps.least, limits)._replace(nearby=gaps.nearby)
+    closed = gaps.closed
+    if outlook.fitting:
+        closed = closed | _outside_corridor(outlook, path, stations)
+    conflicts = closed_pieces(closed.nonzero()[0])
+    if moves.any():
+        met, nearby = find_conflicts(sweep, capsules.select(moves), limits)
+        conflicts = conflicts.joined(met)
+        profile = profile._replace(nearby=Capsules.joined([gaps.nearby, nearby]))
+        if len(met.piece) and (lateral is None or not is_clear(profile, conflicts, motion, limits)):
+            profile = behind_leader(profile, met, limits)
+    if not len(conflicts.piece):
+        return profile
+    profile = best_stop(profile, hardest, conflicts, motion, limits)
+    if profile.blocked and closed.any() and not gaps.closed[closed.argmax()]:
+        return profile._replace(reason=Reason.CORRIDOR)
+    return profile
+
+
+def _stations(outlook: Outlook) -> tuple[Array, int]:
+    """The car's own and those of the grid, and among them the index of the shortest stop's."""
+    motion, grid, limits = outlook.motion, outlook.grid, outlook.limits
+    car = limits.vehicle
+    build_up = (car.max_braking + motion.acceleration) ** 2 / (2 * limits.jerk * car.max_braking)
+    shortest = motion.speed * (build_up + car.drive_lag) + motion.speed**2 / (2 * car.max_braking)
+    end = max(outlook.segment.end, motion.station)
+    onward = grid[grid > motion.station]
+    hardest = int(np.searchsorted(onward, motion.station + shortest))
+    stations = np.concatenate(
+        [[motion.station], onward[:hardest], [motion.station + shortest], onward[hardest:]]
+    )
+    count = max(int(np.searchsorted(stations, end)), hardest + 1) + 1
+    return np.minimum(stations[:count], end), hardest + 1
+
+
+def _unhindered(
+    outlook: Outlook, lateral: LateralOffset | None, path: Samples, stations: Array
+) -> SpeedProfile:
+    """The profile that the route, the bends and the tyres allow."""
+    limits, end = outlook.limits, max(outlook.segment.end, stations[0])
+    limit, distance, cost = path.speed, stations - stations[0], 0.0
+    if lateral is not None:
+        lengths = np.hypot(np.diff(path.x), np.diff(path.y))
+        distance = np.concatenate([[0.0], np.cumsum(lengths)])
+        swing = np.diff(path.sideslip, append=path.sideslip[-1]) / np.append(lengths + 1e-3, 1.0)
+        limit = brake_in_time(
+            np.minimum(limit, bend_speed(path.curvature, swing, limits)), distance, limits.braking
+        )
+        if end <= outlook.grid[-1]:
+            miss = abs(float(np.interp(end, lateral.stations, lateral.offset)))
+            cost = _MISS_COST * max(min(miss / limits.vehicle.width, 1.0) - _FAIR_MISS, 0.0)
+    limit = _braking_within_grip(limit, distance, path.curvature, limits)
+    to_end = float(distance[-1] + end - stations[-1])
+    return SpeedProfile(
+        stations, distance, limit, to_end, limits.braking, path.curvature, cost=cost
+    )
+
+
+def _braking_within_grip(limit: Array, distance: Array, curvature: Array, limits: Limits) -> Array:
+    """Braking into a bend has only the grip that the bend leaves."""
+    if spare_grip(limits.lateral_acceleration, limits) >= limits.braking:
+        return limit
+    squared, bends, steps = (limit**2).tolist(), curvature.tolist(), np.diff(distance).tolist()
+    for index in range(len(steps) - 1, -1, -1):
+        after = squared[index + 1]
+        if squared[index] > after:
+            braking = min(limits.braking, spare_grip(after * bends[index], limits))
+            squared[index] = min(squared[index], after + 2 * braking * steps[index])
+    return np.sqrt(squared)
+
+
+def _within_sight(profile: SpeedProfile, sweep: Sweep, outlook: Outlook) -> SpeedProfile:
+    """No faster than the car can stop in what it has seen. It creeps into what it cannot see."""
+    limits, body = outlook.limits, sweep.body
+    leading_end = sweep.place + (body.offset + body.half_length) * sweep.facing
+    free = outlook.surroundings.free_distance(leading_end, profile.distance)
+    if free >= profile.stop:
+        return profile
+    car, braking = limits.vehicle, limits.catch_up_braking
+    lost = braking * (_REACTION_TIME + car.drive_lag + car.max_braking / limits.jerk / 2)
+    speed = math.sqrt(lost**2 + 2 * braking * max(free, 0.0)) - lost
+    return profile.capped(max(speed, limits.crawl_speed), Reason.UNSEEN)
+
+
+def _slowed_in_narrows(profile: SpeedProfile, gaps: Array, limits: Limits) -> SpeedProfile:
+    """Tracking errors grow with speed, so a gap well inside the margin is taken slowly."""
+    wide = NARROW_SHARE * limits.margin
+    narrow = ((gaps < wide) & (gaps > 0)).nonzero()[0]
+    if not len(narrow):
+        return profile
+    share = gaps[narrow] / wide
+    speed = limits.crawl_speed * np.clip(9 * share, 1.0, 3.0) / (1.1 - share)
+    limit = profile.limit.copy()
+    for end in (narrow, narrow + 1):
+        limit[end] = np.minimum(limit[end], speed)
+    return profile.capped(brake_in_time(limit, profile.distance, limits.braking), Reason.NARROW)
+
+
+def _outside_corridor(outlook: Outlook, path: Samples, stations: Array) -> np.ndarray:
+    """The pieces on which the body fits neither on this path nor on the line."""
+    segment, limits = outlook.segment, outlook.limits
+    outside = excess(segment, path, stations, limits).misfits(limits)
+    outside &= excess(segment, segment.sample(stations), stations, limits).misfits(limits)
+    return outside[1:]
