@@ -27,10 +27,8 @@ from bicycle_mpc.planning.splitting import PreparedRoute
 from bicycle_mpc.settings import Settings
 from bicycle_mpc.world.contact import has_hit
 from bicycle_mpc.world.goal import Goal
-from bicycle_mpc.world.obstacle import Discs
 from bicycle_mpc.world.surroundings import Surroundings
 
-_DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its radius
 _PATIENCE = 1.5  # s
 
 
@@ -83,12 +81,11 @@ class Follower:
         navigator, limits, state = self._navigator, self._limits, situation.state
         assert navigator is not None
         path = self._find_the_car(navigator, situation)
-        self.reason = navigator.failure
+        self.reason = "" if path else navigator.failure
         if path is None:
             self.mode = without_path(navigator.searching, navigator.at_goal(state))
             self.deviation, self._reference = navigator.off_route, None
             return None
-        discs = Discs.of(situation.obstacles).settled(limits.still_speed, _DRIFT_TIME)
         direction = path.segment.direction
         progress = Progress(
             remaining=path.remaining,
@@ -97,7 +94,7 @@ class Follower:
             at_goal=navigator.at_goal(state),
             needs_correction=navigator.needs_correction(state),
             stalled=self._stalled_for > _PATIENCE and path.remaining < limits.vehicle.length / 8,
-            contact=len(discs.x) > 0 and has_hit(state, discs, limits, direction),
+            contact=has_hit(state, self._surroundings, limits, direction),
             can_climb=situation.can_climb(direction),
         )
         before, self.mode = self.mode, before_planning(self.mode, progress, limits)
@@ -110,9 +107,12 @@ class Follower:
             return None
 
         yielding = self._reference is not None and self._reference.profile.yields
-        self._reference = reference = self._planner.plan(situation, path, discs, yielding)
+        self._reference = reference = self._planner.plan(
+            situation, path, self._surroundings, yielding
+        )
         profile, car = reference.profile, limits.vehicle
         self.deviation = max(self._planner.stray, navigator.off_route)
+        self.reason = profile.reason.value
         stop = Hindrance(profile.stop, profile.blocked) if profile.yields else None
         steering = math.tan(path.here.sideslip) * car.wheelbase / car.rear_length
         steering -= situation.steering_offset
@@ -121,7 +121,7 @@ class Follower:
         self.mode = after_planning(before, reference.motion.speed, stop, error, limits)
         if self.mode.action is not Action.TRACK:
             return None
-        return self.formulation.pose(situation, reference, discs)
+        return self.formulation.pose(situation, reference)
 
     def _find_the_car(self, navigator: Navigator, situation: Situation) -> Path | None:
         path, profile = navigator.path, self._reference and self._reference.profile

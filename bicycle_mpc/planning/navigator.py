@@ -237,7 +237,7 @@ class Navigator:
         if self.path is route:
             self._off_route = 0.0
         self.path, self._merge = requests.path_along(
-            manoeuvre, request, route and route.segment, limits
+            manoeuvre, request, route.segment if route else None, limits
         )
         if route is not None and self._merge is not None:
             route.station = self._merge.route_station

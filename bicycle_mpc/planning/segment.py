@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Placement(NamedTuple):
     def then(self, other: "Placement") -> "Placement":
         return Placement(other.of(self.shift), self.turn + other.turn)
 
-    def of(self, place: complex) -> complex:
+    def of(self, place: Any) -> Any:
         return self.shift + cmath.rect(1.0, self.turn) * place
 
     def of_goal(self, goal: Goal) -> Goal:
@@ -61,6 +61,7 @@ class Segment:
         self.lap = spacing * (len(samples.x) - 1)
         self.end = math.inf if closed else self.lap
         self.clearance: float | None = None  # m that a search has kept from obstacles all along
+        self.bounded = False  # the user gave the corridor, so the whole body has to fit in it
         self.placement = Placement()  # applied on reading, so that moving costs nothing
         self._table = np.column_stack(samples)
         self._columns = Samples(*self._table.T)

@@ -40,11 +40,17 @@ def prepare_route(route: Route, limits: Limits) -> PreparedRoute:
     end = segments[-1].sample(np.array([segments[-1].lap]))
     gap = math.hypot(start.x[0] - end.x[0], start.y[0] - end.y[0])
     if route.closed and (segments[0].closed or gap < limits.goal_tolerance):
-        return PreparedRoute(route, Path(segments, loops=True), None)
+        return PreparedRoute(route, _path(segments, route, loops=True), None)
     goal = Goal(float(end.x[0]), float(end.y[0]), float(end.speed_limit[0]))
     if line.headings is not None:
         goal, segments[-1] = _ending_on_pose(line, goal, segments[-1], limits)
-    return PreparedRoute(route, Path(segments), goal)
+    return PreparedRoute(route, _path(segments, route, loops=False), goal)
+
+
+def _path(segments: list[Segment], route: Route, loops: bool) -> Path:
+    for segment in segments:
+        segment.bounded = route.half_width is not None
+    return Path(segments, loops)
 
 
 def _ending_on_pose(

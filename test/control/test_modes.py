@@ -8,12 +8,13 @@ from bicycle_mpc.control.modes import (
     after_planning,
     as_reported,
     before_planning,
+    without_path,
 )
 from bicycle_mpc.limits import Limits
 
 LIMITS = Limits(Vehicle.load("c_class"), Settings())
 CRUISING = Progress(
-    has_path=True,
+    needs_correction=False,
     remaining=50.0,
     speed=5.0,
     last_segment=True,
@@ -29,7 +30,8 @@ AT_THE_END = {"remaining": 0.01, "speed": 0.0}
     ("mode", "changes", "expected"),
     [
         (Mode.IDLE, {}, Mode.TRACKING),
-        (Mode.TRACKING, {"has_path": False}, Mode.NO_PATH),
+        (Mode.TRACKING, AT_THE_END | {"needs_correction": True}, Mode.AT_CUSP),
+        (Mode.ARRIVED, AT_THE_END | {"needs_correction": True, "at_goal": True}, Mode.ARRIVED),
         (Mode.TRACKING, AT_THE_END | {"at_goal": True}, Mode.ARRIVED),
         (Mode.TRACKING, AT_THE_END, Mode.MISSED_END),
         (Mode.TRACKING, AT_THE_END | {"last_segment": False}, Mode.AT_CUSP),
@@ -59,7 +61,30 @@ def test_the_mode_before_planning(mode, changes, expected):
     ],
 )
 def test_the_mode_after_planning(mode, speed, stop, expected):
-    assert after_planning(mode, speed, stop, LIMITS) is expected
+    assert after_planning(mode, speed, stop, 0.0, LIMITS) is expected
+
+
+@pytest.mark.parametrize(
+    ("mode", "speed", "error", "expected"),
+    [
+        (Mode.IDLE, 0.0, 0.5, Mode.STEERING),
+        (Mode.IDLE, 0.0, 0.05, Mode.TRACKING),
+        (Mode.IDLE, 3.0, 0.5, Mode.TRACKING),
+        (Mode.STEERING, 0.0, 0.05, Mode.STEERING),
+        (Mode.STEERING, 0.0, 0.01, Mode.TRACKING),
+        (Mode.TRACKING, 0.0, 0.5, Mode.TRACKING),
+    ],
+)
+def test_the_wheels_turn_before_the_car_moves_off(mode, speed, error, expected):
+    assert after_planning(mode, speed, None, error, LIMITS) is expected
+
+
+@pytest.mark.parametrize(
+    ("searching", "at_goal", "expected"),
+    [(True, False, Mode.SEARCHING), (False, False, Mode.NO_PATH), (False, True, Mode.ARRIVED)],
+)
+def test_the_mode_of_a_car_with_no_path(searching, at_goal, expected):
+    assert without_path(searching, at_goal) is expected
 
 
 def test_a_car_that_is_neither_driving_nor_done_says_why():
@@ -72,6 +97,7 @@ def test_a_car_that_is_neither_driving_nor_done_says_why():
     [
         (Mode.TRACKING, False, False, True, Mode.TRACKING),
         (Mode.TRACKING, True, False, True, Mode.NO_PROGRESS),
+        (Mode.SEARCHING, True, False, True, Mode.STILL_SEARCHING),
         (Mode.WRONG_WAY, True, False, True, Mode.NO_PROGRESS),
         (Mode.TRACKING, False, True, True, Mode.SLIDING),
         (Mode.TRACKING, False, False, False, Mode.NOT_RESPONDING),
