@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from bicycle_mpc import Obstacle
 from bicycle_mpc.analysis.run_folder import GIF_FILE, RUN_FILES, write_run
 from bicycle_mpc.simulation.run import Outcome
 
@@ -33,7 +34,7 @@ def test_the_folder_holds_the_data_exactly_and_every_plot(straight_run, tmp_path
         "Speed",
         "Commanded acceleration",
         "Commanded steering",
-        "Tracking error",
+        "Distance from the route",
         "Clearance",
         "Solve time",
     ):
@@ -63,6 +64,15 @@ def test_a_diverged_plant_still_gives_strict_json_and_a_report(straight_run, tmp
     assert "Failed: " in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_failed_run_opens_with_what_when_and_where(straight_run, tmp_path):
+    run = straight_run(21, Outcome.CONTACT)
+    run.samples[-1] = run.samples[-1]._replace(obstacles=(Obstacle.box(6, 0, 1, 1),))
+    write_run(run, tmp_path)
+    opening = (tmp_path / "report.html").read_text(encoding="utf-8").split("</h1>")[1][:250]
+    assert "Failed: contact at 2.0 s, with the car at (4.00, 0.00)" in opening
+    assert "hit the obstacle at (6.00, 0.00)" in opening
+
+
 def test_a_long_run_keeps_all_its_data_and_a_small_report(straight_run, tmp_path):
     run = straight_run(30_000, route=None, goal={"x": 6000, "y": 0, "speed": 2})
     write_run(run, tmp_path)
@@ -90,7 +100,7 @@ def test_the_animation_moves_in_real_time(straight_run, tmp_path, goal_x):
     with Image.open(tmp_path / GIF_FILE) as gif:
         for index in range(gif.n_frames):
             gif.seek(index)
-            maps.add(gif.convert("RGB").crop((70, 40, 360, 320)).tobytes())
+            maps.add(gif.convert("RGB").crop((10, 40, 490, 370)).tobytes())
             durations.append(gif.info["duration"])
     assert len(maps) == 11
     assert sum(durations[:-1]) == 1000

@@ -8,16 +8,22 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 from PIL import Image
 
-from bicycle_mpc.analysis.report import scene as look
-from bicycle_mpc.analysis.report.plots import draw_task, envelope, show
-from bicycle_mpc.analysis.report.scene import Scene, View
+from bicycle_mpc.analysis.report.footage import KEEP_OUT, Footage
+from bicycle_mpc.analysis.report.from_above import draw, show
+from bicycle_mpc.analysis.report.plots import envelope
+from bicycle_mpc.analysis.scene import shape as look
+from bicycle_mpc.analysis.scene.shape import Form, Shape
+from bicycle_mpc.analysis.scene.stage import View, place
 from bicycle_mpc.models.state import U
 from bicycle_mpc.simulation.run import Run, Sample
 
+_SIZE = (8.0, 3.8)  # inches
+_MAP_FRAME = (0.01, 0.02, 0.61, 0.90)
+_MAP_ASPECT = _MAP_FRAME[2] * _SIZE[0] / (_MAP_FRAME[3] * _SIZE[1])
 _MOST_FRAMES = 150
+_LONGEST_CAPTION = 90
 _SLOWEST_FRAME = 100  # ms: a run too long for that plays faster than it was driven
 _FASTEST_FRAME = 20  # ms: browsers slow shorter ones down
 _LAST_FRAME = 1500  # ms
@@ -28,16 +34,16 @@ _NO_DITHER: Any = 0  # Image.Dither.NONE, which Ubuntu 22.04's Pillow lacks
 
 def animation(run: Run) -> bytes:
     """The map beside speed and steering. A run with no samples gives one frame of the task."""
-    scene = Scene(run)
-    figure = Figure(figsize=(7.6, 3.8), dpi=100)
+    footage = Footage(run)
+    figure = Figure(figsize=_SIZE, dpi=100)
     canvas = FigureCanvasAgg(figure)
-    map_axes = figure.add_axes((0.08, 0.13, 0.40, 0.80))
-    draw_task(map_axes, scene)
-    show(map_axes, scene.overview, aspect=1)
-    signal_axes = _draw_signals(figure, scene.samples)
+    map_axes = figure.add_axes(_MAP_FRAME, xticks=[], yticks=[])
+    draw(map_axes, footage.shapes)
+    show(map_axes, footage.overview, _MAP_ASPECT)
+    signal_axes = _draw_signals(figure, footage.samples)
 
     # Axes are slow to draw, so those that stand still are drawn once.
-    moving_map = [map_axes] if scene.follows_car and scene.samples else []
+    moving_map = [map_axes] if footage.follows_car and footage.samples else []
     map_axes.set_animated(bool(moving_map))
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
@@ -45,10 +51,10 @@ def animation(run: Run) -> bytes:
     def picture() -> Image.Image:
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    frames, pictures = scene.frames(_MOST_FRAMES), []
+    frames, pictures = footage.frames(_MOST_FRAMES), []
     for sample in frames:
-        on_map = _draw_moment(map_axes, scene, sample)
-        cursors = [axes.axvline(sample.time, c=look.WHEEL_COLOUR, lw=1) for axes in signal_axes]
+        on_map = _draw_moment(map_axes, footage, sample)
+        cursors = [axes.axvline(sample.time, c=look.WHEELS.colour, lw=1) for axes in signal_axes]
         canvas.restore_region(background)
         for artist in (*(moving_map or on_map), *cursors):
             figure.draw_artist(artist)
@@ -62,40 +68,32 @@ def animation(run: Run) -> bytes:
 
 def _draw_signals(figure: Figure, samples: list[Sample]) -> list[Axes]:
     times = np.array([sample.time for sample in samples])
-    speed = figure.add_axes((0.60, 0.57, 0.38, 0.36), ylabel="speed (m/s)")
-    steering = figure.add_axes((0.60, 0.13, 0.38, 0.36), xlabel="time (s)", ylabel="steering (rad)")
+    speed = figure.add_axes((0.72, 0.56, 0.27, 0.36), ylabel="speed (m/s)")
+    steering = figure.add_axes((0.72, 0.13, 0.27, 0.36), xlabel="time (s)", ylabel="steering (rad)")
     for axes, values in (
         (speed, [sample.state[U] for sample in samples]),
         (steering, [sample.command.steering for sample in samples]),
     ):
-        axes.plot(*envelope(times, np.array(values)), c=look.CAR_COLOUR)
+        axes.plot(*envelope(times, np.array(values)), c=look.CAR.colour)
         axes.set_xlim(0, times.max(initial=1.0))
         axes.grid(alpha=0.3)
     speed.tick_params(labelbottom=False)
     return [speed, steering]
 
 
-def _draw_moment(axes: Axes, scene: Scene, sample: Sample) -> list[Artist]:
-    place = look.place(sample.state)
-    trail = np.append(scene.trail[: scene.trail_length(sample.time)], place)
-    prediction = look.predicted_places(sample)
-    body, wheels = look.car_shapes(scene.vehicle, sample)
-    drawn: list[Artist] = [
-        axes.add_patch(Circle((each.x, each.y), each.radius, color=look.OBSTACLE_COLOUR, alpha=0.3))
-        for each in sample.obstacles
-    ]
-    drawn += axes.plot(trail.real, trail.imag, c=look.CAR_COLOUR, lw=1.2)
-    drawn += axes.fill(body.real, body.imag, c=look.CAR_COLOUR, alpha=0.6, lw=0, zorder=3)
-    for wheel in wheels:
-        drawn += axes.fill(wheel.real, wheel.imag, c=look.WHEEL_COLOUR, lw=0, zorder=4)
-    drawn += axes.plot(prediction.real, prediction.imag, c=look.PREDICTION_COLOUR, lw=2, zorder=5)
-    drawn.append(axes.text(0, 1.02, look.caption(sample), transform=axes.transAxes))
-    if scene.has_obstacles and scene.guards_centre_only:
-        drawn += axes.plot(place.real, place.imag, "o", c="white", mec="black", ms=4, zorder=6)
-        style = {"color": look.OBSTACLE_COLOUR, "size": 9, "ha": "right"}
-        drawn.append(axes.text(0.98, 0.02, look.KEEP_OUT, style, transform=axes.transAxes))
-    if scene.follows_car:
-        show(axes, View(place, scene.close_up, scene.close_up), aspect=1)
+def _draw_moment(axes: Axes, footage: Footage, sample: Sample) -> list[Artist]:
+    car = place(sample.state)
+    trail = np.append(footage.trail[: footage.trail_length(sample.time)], car)
+    drawn = draw(axes, [Shape(look.TRAIL, Form.LINE, trail), *footage.moving_shapes(sample)])
+    drawn.sort(key=Artist.get_zorder)
+    caption = footage.caption(sample)[:_LONGEST_CAPTION].replace("$", r"\$")
+    drawn.append(axes.text(0, 1.02, caption, transform=axes.transAxes))
+    if footage.guards_centre_only:
+        drawn += axes.plot(car.real, car.imag, "o", c="white", mec="black", ms=4, zorder=99)
+        style = {"color": look.OBSTACLES.colour, "size": 9, "ha": "right"}
+        drawn.append(axes.text(0.98, 0.02, KEEP_OUT, style, transform=axes.transAxes))
+    if footage.follows_car:
+        show(axes, View(car, footage.close_up, footage.close_up), _MAP_ASPECT)
     return drawn
 
 

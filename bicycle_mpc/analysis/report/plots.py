@@ -1,75 +1,19 @@
-"""A run's figures: the map, and each signal over time."""
+"""A run's signals over time."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
-from bicycle_mpc.analysis.report.page import FIGURE_WIDTH, new_figure
-from bicycle_mpc.analysis.report.scene import (
-    CAR_COLOUR,
-    GOAL_COLOUR,
-    OBSTACLE_COLOUR,
-    PREDICTION_COLOUR,
-    ROUTE_COLOUR,
-    Scene,
-    View,
-    thinned,
-)
+from bicycle_mpc.analysis.report.page import FIGURE_WIDTH
+from bicycle_mpc.analysis.scene.shape import CAR, OBSTACLES, PREDICTION, ROUTE, thinned
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.settings import limited_vehicle, obstacle_margin
-from bicycle_mpc.simulation.metrics import clearances, lateral_errors, states
+from bicycle_mpc.simulation.metrics import clearances, lateral_errors, plan_errors, states
 from bicycle_mpc.simulation.run import Run
 
 _TIME_COLUMNS = 2000  # more than a figure has pixels
 _LARGEST_PLOTTED = 1e12
 _TIME_FRAME = (0.09, 0.22, 0.89, 0.64)  # the same in each figure, so that the times line up
-
-
-def draw_task(axes: Axes, scene: Scene) -> None:
-    """What does not move: the route, its corridor and the goal."""
-    if len(scene.route):
-        axes.plot(scene.route.real, scene.route.imag, "--", c=ROUTE_COLOUR, lw=1, label="route")
-    for edge in scene.edges:
-        axes.plot(edge.real, edge.imag, c=ROUTE_COLOUR, lw=0.7)
-    if scene.goal is not None:
-        axes.plot(scene.goal.real, scene.goal.imag, "*", c=GOAL_COLOUR, ms=14, label="goal")
-    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-
-
-def show(axes: Axes, view: View, aspect: float) -> None:
-    """Set the limits to hold `view` in a frame `aspect` times as wide as it is high."""
-    width = max(view.width, aspect * view.height)
-    axes.set_xlim(view.centre.real - width / 2, view.centre.real + width / 2)
-    axes.set_ylim(view.centre.imag - width / aspect / 2, view.centre.imag + width / aspect / 2)
-
-
-def path_figure(scene: Scene) -> Figure:
-    aspect = float(np.clip(scene.overview.width / scene.overview.height, 1.5, 3.5))
-    figure = new_figure(height=1 + 7.8 / aspect)
-    axes = figure.subplots()
-    draw_task(axes, scene)
-    axes.plot(scene.start.real, scene.start.imag, "o", c=CAR_COLOUR, label="start")
-    first, last = scene.samples[0].obstacles, scene.samples[-1].obstacles
-    for obstacle in (each for each in first if each not in last):
-        centre = (obstacle.x, obstacle.y)
-        axes.add_patch(Circle(centre, obstacle.radius, fill=False, ec=OBSTACLE_COLOUR, ls=":"))
-    for obstacle in last:
-        axes.add_patch(
-            Circle((obstacle.x, obstacle.y), obstacle.radius, color=OBSTACLE_COLOUR, alpha=0.3)
-        )
-
-    points = np.column_stack([scene.trail.real, scene.trail.imag])
-    speeds = scene.trail_speeds
-    line = LineCollection(list(np.stack([points[:-1], points[1:]], axis=1)), linewidths=2.5)
-    line.set(array=speeds[1:], capstyle="round", zorder=3)
-    line.set_clim(min(speeds.min(), 0.0), max(speeds.max(), 0.1))
-    axes.add_collection(line)
-    figure.colorbar(line, ax=axes, label="speed (m/s)")
-    show(axes, scene.overview, aspect)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=3, frameon=False)
-    return figure
 
 
 def time_figures(run: Run) -> dict[str, Figure]:
@@ -83,7 +27,7 @@ def time_figures(run: Run) -> dict[str, Figure]:
     def plot(caption: str, label: str, values: Array | list[float]) -> Axes:
         figures[caption] = Figure(figsize=(FIGURE_WIDTH, 2.1))
         axes = figures[caption].add_axes(_TIME_FRAME)
-        axes.plot(*envelope(times, np.asarray(values)), c=CAR_COLOUR, lw=1.4, zorder=3)
+        axes.plot(*envelope(times, np.asarray(values)), c=CAR.colour, lw=1.4, zorder=3)
         axes.set(xlabel="time (s)", ylabel=label, xlim=(0, max(times[-1], 1.0)))
         axes.grid(alpha=0.3)
         return axes
@@ -91,7 +35,7 @@ def time_figures(run: Run) -> dict[str, Figure]:
     axes = plot("Speed", "speed (m/s)", states(run).u)
     axes.lines[0].set_label("driven")
     aimed = envelope(times, np.array([command.speed for command in commands]))
-    axes.plot(*aimed, c=PREDICTION_COLOUR, lw=1, label="aimed for")
+    axes.plot(*aimed, c=PREDICTION.colour, lw=1, label="aimed for")
     _legend(axes)
 
     axes = plot("Commanded acceleration", "acceleration (m/s²)", [c.acceleration for c in commands])
@@ -102,17 +46,19 @@ def time_figures(run: Run) -> dict[str, Figure]:
     axes = plot("Commanded steering", "steering (rad)", [command.steering for command in commands])
     _mark(axes, "limits", -limits.max_steering, limits.max_steering)
 
-    errors = lateral_errors(run)
-    if errors is not None:
-        plot("Tracking error: distance from the route, left positive", "error (m)", errors)
+    if (errors := plan_errors(run)) is not None:
+        plot("Tracking error: distance from the controller's own plan", "error (m)", errors)
+    if (offsets := lateral_errors(run)) is not None:
+        caption = "Distance from the route, left positive. It includes passing obstacles on purpose"
+        plot(caption, "distance (m)", offsets).axhline(0, c=ROUTE.colour, lw=1)
     elif scenario.goal is not None:
         track = states(run)
         distance = np.hypot(track.x - scenario.goal.x, track.y - scenario.goal.y)
-        plot("Tracking error: distance from the goal", "distance (m)", distance)
+        plot("Distance from the goal", "distance (m)", distance)
 
     gaps = clearances(run)
     if np.isfinite(gaps).any():
-        axes = plot("Clearance from the nearest obstacle", "clearance (m)", gaps)
+        axes = plot("Clearance from the nearest obstacle or wall", "clearance (m)", gaps)
         _mark(axes, "contact", scenario.success.min_clearance)
         margin = obstacle_margin(scenario.vehicle, scenario.settings)
         if margin > 0:
@@ -144,7 +90,7 @@ def envelope(times: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _mark(axes: Axes, label: str, *levels: float, style: str = "--") -> None:
-    lines = [axes.axhline(level, c=OBSTACLE_COLOUR, ls=style, lw=1) for level in levels]
+    lines = [axes.axhline(level, c=OBSTACLES.colour, ls=style, lw=1) for level in levels]
     lines[0].set_label(label)
     _legend(axes)
 

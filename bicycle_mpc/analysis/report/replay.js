@@ -1,32 +1,33 @@
-// Plays the frames that replay.py writes. A list of points is flat: x, y, x, y...
+// Plays the frames that replay.py writes. Each names, for every layer, one of the SVG `paths`.
 "use strict";
 (() => {
   const byId = (id) => document.getElementById(id);
-  const { frames, trail, overview, closeUp } = JSON.parse(byId("frames").textContent);
+  const { frames, paths, trail, overview, closeUp, first } = JSON.parse(byId("frames").textContent);
   const [map, play, scrub, rate, follow] = ["map", "play", "scrub", "rate", "follow"].map(byId);
+  const layers = map.querySelectorAll(".moving");
   const last = frames.length - 1;
-  let index = 0;
+  let index = first;
   let request = null; // of the next animation frame, while playing
 
-  function shape(tag, attributes) {
-    const made = document.createElementNS(map.namespaceURI, tag);
-    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-    return made;
+  // Follows the car along each axis on which the whole run does not fit.
+  function closeView([x, y]) {
+    const aspect = map.clientWidth / map.clientHeight;
+    const [width, height] = [closeUp * Math.sqrt(aspect), closeUp / Math.sqrt(aspect)];
+    const within = (place, middle, slack) =>
+      slack > 0 ? Math.min(Math.max(place, middle - slack), middle + slack) : middle;
+    return [
+      within(x, overview[0], (overview[2] - width) / 2),
+      within(y, overview[1], (overview[3] - height) / 2),
+      width,
+      height,
+    ];
   }
 
   function draw() {
     const frame = frames[index];
-    const passed = trail.slice(0, 2 * frame.passed).concat(frame.place);
-    byId("trail").setAttribute("points", passed.join(" "));
-    byId("body").setAttribute("points", frame.body.join(" "));
-    byId("prediction").setAttribute("points", frame.prediction.join(" "));
-    byId("wheels").replaceChildren(
-      ...frame.wheels.map((corners) => shape("polygon", { points: corners.join(" ") })),
-    );
-    byId("obstacles").replaceChildren(
-      ...frame.obstacles.map(([cx, cy, r]) => shape("circle", { cx, cy, r })),
-    );
-    const [x, y, width, height] = follow.checked ? [...frame.place, closeUp, closeUp] : overview;
+    byId("trail").setAttribute("d", `M${trail.slice(0, 2 * frame.passed).concat(frame.place)}`);
+    for (const layer of layers) layer.setAttribute("d", paths[frame.layers[layer.id]] ?? "");
+    const [x, y, width, height] = follow.checked ? closeView(frame.place) : overview;
     map.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
     byId("caption").textContent = frame.caption;
     scrub.value = index;
@@ -61,5 +62,6 @@
     draw();
   });
   follow.addEventListener("change", draw);
+  window.addEventListener("resize", draw);
   draw();
 })();

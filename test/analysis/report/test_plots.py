@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from bicycle_mpc.analysis.report.footage import Footage
+from bicycle_mpc.analysis.report.from_above import path_figure
 from bicycle_mpc.analysis.report.plots import envelope, time_figures
-from bicycle_mpc.analysis.report.scene import Scene, thinned
 
 
 def test_a_long_signal_keeps_its_spikes_and_its_ends():
@@ -15,14 +16,6 @@ def test_a_long_signal_keeps_its_spikes_and_its_ends():
     assert (kept_times[0], kept_times[-1]) == (0, 999_999)
 
 
-@pytest.mark.parametrize("count", [0, 1, 2, 9, 10, 11, 19, 20, 1000])
-def test_thinning_keeps_both_ends_within_its_budget(count):
-    kept = thinned(count, 10).tolist()
-    assert kept == sorted(set(kept))
-    assert len(kept) <= 10
-    assert kept[:1] + kept[-1:] == ([0, count - 1] if count else [])
-
-
 def test_inputs_are_drawn_with_the_limits_in_force(straight_run):
     figures = time_figures(straight_run(controller={"max_steering": 0.4, "max_braking": 3}))
 
@@ -33,15 +26,17 @@ def test_inputs_are_drawn_with_the_limits_in_force(straight_run):
     assert levels("Commanded acceleration") == [0.1, -3, 2]
 
 
-def test_the_corridor_keeps_its_width_round_a_corner(straight_run):
-    route = {"points": [[0, 0], [9, 0], [9, 0], [9, 9]], "speed": 2, "half_width": [[1, 2]] * 4}
-    left, right = Scene(straight_run(route=route)).edges
-    assert left == pytest.approx([1j, 8 + 1j, 8 + 9j])
-    assert right == pytest.approx([-2j, 11 - 2j, 11 + 9j])
+def test_error_from_the_plan_is_plotted_apart_from_distance_from_the_route(straight_run):
+    run = straight_run(route={"points": [[0, -1], [20, -1]], "speed": 2})
+    run.samples[:] = [sample._replace(plan_error=0.02) for sample in run.samples]
+    levels = {c[:23]: f.axes[0].lines[0].get_ydata()[50] for c, f in time_figures(run).items()}
+    assert levels["Tracking error: distanc"] == 0.02
+    assert levels["Distance from the route"] == pytest.approx(1)
 
 
-def test_each_leg_of_a_route_that_doubles_back_has_its_own_corridor(straight_run):
-    route = {"points": [[0, 0], [9, 0], [4, 0]], "speed": [2, 2, -1], "half_width": 1}
-    edges = np.array(Scene(straight_run(route=route)).edges)
-    expected = [[1j, 9 + 1j], [-1j, 9 - 1j], [9 - 1j, 4 - 1j], [9 + 1j, 4 + 1j]]
-    assert edges == pytest.approx(np.array(expected))
+@pytest.mark.parametrize(("end", "across"), [([180, 0], "y"), ([0, 180], "x")])
+def test_the_path_plot_of_a_long_lane_is_about_as_wide_as_the_lane(straight_run, end, across):
+    route = {"points": [[0, 0], end], "speed": 2, "half_width": 3.5}
+    caption, figure = path_figure(Footage(straight_run(2, route=route, obstacles=[])), False)
+    assert 3.5 < np.abs(getattr(figure.axes[0], f"get_{across}lim")()).max() < 7
+    assert f"The {across} axis is stretched" in caption

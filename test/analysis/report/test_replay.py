@@ -67,7 +67,7 @@ def centre(shape):
 
 def test_the_file_stands_alone_and_text_stays_text(browser, find):
     assert browser.title == find("h1").text == NAME
-    assert find("h1 + p").text == DESCRIPTION
+    assert find(".description").text == DESCRIPTION
     assert browser.find_elements("css selector", "#made, i") == []
     assert find(".verdict").text == "Succeeded in 10.0 s"
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
@@ -77,9 +77,9 @@ def test_the_file_stands_alone_and_text_stays_text(browser, find):
 
 
 def test_scrubbing_moves_the_car_its_prediction_and_the_obstacle(find):
-    shapes = ("#body", "#prediction", "#obstacles circle")
+    shapes = ("#car", "#prediction", "#obstacles")
     before = [centre(find(shape)) for shape in shapes]
-    metre = find("#body").rect["width"] / 4.3
+    metre = find("#car").rect["width"] / 4.3
     find("#scrub").send_keys(Keys.END)
     moves = [(centre(find(shape)) - was) / metre for shape, was in zip(shapes, before, strict=True)]
     assert moves == pytest.approx([20, 20, 5j], abs=0.4)
@@ -105,8 +105,12 @@ def test_play_runs_to_the_end_and_can_start_again_and_pause(browser, find):
     assert (frame(), find("#play").text) == (paused_at, "Play")
 
 
-def test_following_keeps_the_car_in_the_middle(find):
-    find("#follow").click()
-    for key in (Keys.END, Keys.HOME):
-        find("#scrub").send_keys(key)
-        assert abs(centre(find("#body")) - centre(find("#map"))) < 10
+def test_a_long_run_opens_full_and_follows_the_car(browser, straight_run, tmp_path):
+    route = {"points": [[0, 0], [200, 0]], "speed": 2, "half_width": 3.5}
+    write_run(straight_run(1001, route=route, obstacles=[]), tmp_path)
+    browser.get((tmp_path / "report.html").as_uri())
+    car, frame, lane = (browser.find_element("id", name) for name in ("car", "map", "corridor"))
+    assert lane.rect["height"] > frame.rect["height"] / 4
+    assert 0 < car.rect["x"] - frame.rect["x"] < frame.rect["width"] / 8
+    browser.find_element("id", "scrub").send_keys(Keys.PAGE_UP * 5)
+    assert abs(centre(car) - centre(frame)) < 10

@@ -12,11 +12,12 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from bicycle_mpc.analysis.scene.moment import Scene
 from bicycle_mpc.control.command import Command
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import header, pose_message
-from bicycle_mpc.ros.nodes.controller.scene import Named, Scene, moving_parts, task_parts
+from bicycle_mpc.ros.nodes.controller.scene import Named, moving_parts, task_parts
 
 _FRAME_PERIOD = 0.045  # s
 _TASK_PERIOD = 5.0  # s after which the route is sent again, in case a piece was lost

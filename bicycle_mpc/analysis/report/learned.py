@@ -1,0 +1,47 @@
+"""The report's section on what the controller learned of the car and the ground."""
+
+import math
+
+import numpy as np
+
+from bicycle_mpc.analysis.report import page
+from bicycle_mpc.analysis.report.plots import envelope
+from bicycle_mpc.analysis.scene.shape import CAR
+from bicycle_mpc.declarations import declarations
+from bicycle_mpc.estimation.estimates import Estimates
+from bicycle_mpc.simulation.run import Run
+
+_COLUMNS = 3
+_NOTICEABLE = 0.01  # share of a value by which it must change to be plotted
+
+
+def learned(run: Run) -> list[page.Html]:
+    """A table of all the estimates, and a plot of each that moved. Nothing if there are none."""
+    samples = [sample for sample in run.samples if sample.estimates is not None]
+    if not samples:
+        return []
+    rows, moved = [], {}
+    for each in declarations(Estimates):
+        history = [getattr(sample.estimates, each.name) for sample in samples]
+        label = each.name.replace("_", " ") + (f" ({each.unit})" if each.unit else "")
+        first, last = (
+            ("no", "yes")[v] if each.kind is bool else v for v in (history[0], history[-1])
+        )
+        rows.append((label, first, last, each.description))
+        values = np.array(history, dtype=float)
+        finite = values[np.isfinite(values)]
+        if len(finite) and np.ptp(finite) > _NOTICEABLE * max(np.abs(finite).max(), 0.1):
+            moved[label] = values
+    parts = [page.table(("Estimate", "At the start", "At the end", "Meaning"), rows)]
+    if moved:
+        times = np.array([sample.time for sample in samples])
+        lines = math.ceil(len(moved) / _COLUMNS)
+        figure = page.new_figure(height=0.3 + 1.7 * lines)
+        for number, (label, values) in enumerate(moved.items(), start=1):
+            axes = figure.add_subplot(lines, _COLUMNS, number, xlim=(0, times[-1]))
+            axes.plot(*envelope(times, values), c=CAR.colour)
+            axes.set_title(label, size="medium")
+            axes.grid(alpha=0.3)
+        figure.supxlabel("time (s)", size="medium")
+        parts.append(page.embedded(figure, "The estimates that changed"))
+    return [page.section("What it learned", *parts)]
