@@ -3,12 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bicycle_mpc.models.algebra import FLOATS
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.models.stepping import Model
-from bicycle_mpc.models.vehicle import Vehicle
 
 _HOLDING_SPEED = 0.02  # m/s: below this, a car that is told to hold stands still
 _SAME_TIME = 1e-6  # s: above the rounding of Unix times
@@ -67,9 +66,7 @@ def lag_factors(duration: float, lag: float) -> tuple[float, float]:
     return closed * lag / duration, 1 - closed
 
 
-def roll(
-    model: Model, car: Vehicle, state: State, control: Control, speed: float, dt: float
-) -> State:
+def roll(model: Model, car: Any, state: State, control: Control, speed: float, dt: float) -> State:
     """One step in which the car passes through zero speed only if `speed` has the new sign."""
     if speed == 0 and abs(state.u) < _HOLDING_SPEED:
         return state._replace(u=0.0, v=0.0, yaw_rate=0.0)

@@ -50,8 +50,11 @@ class _Response(NamedTuple):
         return _Motion(coasting.u + by_front.u * front, v, yaw_rate)
 
 
-def refined_step(car: Vehicle, state: State, control: Control, dt: Any, ops: Algebra) -> State:
-    stage = _Stage(car, control, _GAMMA * dt, ops)
+def refined_step(
+    car: Vehicle, state: State, control: Control, dt: Any, ops: Algebra, tangent: Any = None
+) -> State:
+    """`tangent` is that of the steering angle. Unset, the angle stands for it, as in the paper."""
+    stage = _Stage(car, control, control.steering if tangent is None else tangent, _GAMMA * dt, ops)
     start = _Motion(state.u, state.v, state.yaw_rate)
     first = stage.solve(start)
     reach = (1 - _GAMMA) / _GAMMA
@@ -88,8 +91,11 @@ def _without_free_energy(
 class _Stage:
     """One backward Euler step of the body's velocities, over `duration`."""
 
-    def __init__(self, car: Vehicle, control: Control, duration: Any, ops: Algebra) -> None:
+    def __init__(
+        self, car: Vehicle, control: Control, tangent: Any, duration: Any, ops: Algebra
+    ) -> None:
         self._car, self._control, self._duration, self._ops = car, control, duration, ops
+        self._tangent = tangent
         cos, sin = ops.cos(control.steering), ops.sin(control.steering)
         push, twist = duration / car.mass, duration / car.yaw_inertia
         # Change of motion per newton of lateral force at each axle.
@@ -136,7 +142,7 @@ class _Stage:
     def _slips(self, motion: _Motion) -> tuple[Any, Any]:
         """How fast each axle slides sideways, in m/s."""
         return (
-            motion.v + self._car.front_length * motion.yaw_rate - motion.u * self._control.steering,
+            motion.v + self._car.front_length * motion.yaw_rate - motion.u * self._tangent,
             motion.v - self._car.rear_length * motion.yaw_rate,
         )
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import casadi
 
 from bicycle_mpc.models.algebra import SYMBOLS, rotate
+from bicycle_mpc.models.driven import DrivenCar, driven_model
 from bicycle_mpc.models.state import Control, State
-from bicycle_mpc.models.stepping import MODELS
 from bicycle_mpc.mpc.solvers.problem import Problem, stage_function
-from bicycle_mpc.mpc.symbols import named_symbols, symbolic_vehicle
+from bicycle_mpc.mpc.symbols import named_symbols
 from bicycle_mpc.settings import Settings, free_moves
 
 OBSTACLE_SLOTS = 3  # a stage; each stage takes the obstacles nearest to it
@@ -21,6 +21,7 @@ class Actuation(NamedTuple):
     acceleration: Any  # commanded
     steering: Any  # commanded
     wheel: Any  # the steering command after the lag
+    force: Any  # m/s², from the drive and the brakes, after their gains and lag
 
 
 class Rates(NamedTuple):
@@ -43,6 +44,8 @@ class Stage(NamedTuple):
     to_stop: Any  # m from here to the line not to cross
     room_left: Any  # m that the car may stray before its body leaves the corridor
     room_right: Any
+    max_acceleration: Any  # commanded
+    max_braking: Any
     steering_rate_weight: Any
     aim_weight: Any
     free: Any  # 1 within the control horizon; 0 holds the commands
@@ -63,15 +66,13 @@ class Shared(NamedTuple):
 
     dt: Any
     lead: Any  # s of a step's change that its mean command has made
-    lag_mean: Any
-    lag_end: Any
+    steering_lag_mean: Any
+    steering_lag_end: Any
+    drive_lag_mean: Any
+    drive_lag_end: Any
     direction: Any
-    steering_offset: Any
-    acceleration_error: Any
     max_jerk: Any
     max_steering_rate: Any
-    max_acceleration: Any
-    max_braking: Any
     max_steering: Any
     length_scale: Any  # m
     speed_scale: Any  # m/s
@@ -95,7 +96,7 @@ _GROUPS = {
 
 
 def tracking_problem(settings: Settings) -> Problem:
-    """Stage values are `Stage`, then the `Slot`s. Shared ones are the vehicle's, then `Shared`."""
+    """Stage values are `Stage`, then the `Slot`s. Shared ones are `DrivenCar`, then `Shared`."""
     counts, penalties = zip(*_GROUPS.values(), strict=True)
     return Problem(
         stage=_stage(settings.model),
@@ -112,20 +113,24 @@ def _stage(model: str) -> casadi.Function:
     state, before, rates = named_symbols(State), named_symbols(Actuation), named_symbols(Rates)
     stage, shared = named_symbols(Stage), named_symbols(Shared)
     slots = [named_symbols(Slot) for _ in range(OBSTACLE_SLOTS)]
-    car, car_symbols = symbolic_vehicle()
+    car = named_symbols(DrivenCar)
 
     jerk = stage.free * rates.jerk * shared.max_jerk
     turning = stage.free * rates.steering * shared.max_steering_rate
     steering = before.steering + shared.lead * turning
-    behind = before.wheel - steering
+    force = car.force(before.acceleration + shared.lead * jerk, shared.direction, SYMBOLS)
+    wheel_behind, force_behind = before.wheel - steering, before.force - force
     applied = Control(
-        before.acceleration + shared.lead * jerk + shared.acceleration_error,
-        steering + shared.lag_mean * behind + shared.steering_offset,
+        force + shared.drive_lag_mean * force_behind,
+        steering + shared.steering_lag_mean * wheel_behind,
     )
-    after = MODELS[model](car, state, applied, shared.dt, SYMBOLS)
-    end = before.steering + shared.dt * turning
-    wheel = steering + shared.lag_end * behind
-    actuation = Actuation(before.acceleration + shared.dt * jerk, end, wheel)
+    after = driven_model(model)(car, state, applied, shared.dt, SYMBOLS)
+    actuation = Actuation(
+        before.acceleration + shared.dt * jerk,
+        before.steering + shared.dt * turning,
+        steering + shared.steering_lag_end * wheel_behind,
+        force + shared.drive_lag_end * force_behind,
+    )
 
     along, left = rotate(after.x - stage.x, after.y - stage.y, -stage.heading, SYMBOLS)
     # A car that leads or lags the reference is compared with the path where the car is.
@@ -149,8 +154,8 @@ def _stage(model: str) -> casadi.Function:
         constraints.append(gap / shared.length_scale)
     onward = shared.direction * actuation.acceleration
     constraints += [
-        1 - onward / shared.max_acceleration,
-        1 + onward / shared.max_braking,
+        1 - onward / stage.max_acceleration,
+        1 + onward / stage.max_braking,
         1 - actuation.steering / shared.max_steering,
         1 + actuation.steering / shared.max_steering,
         speed / shared.speed_scale,
@@ -163,6 +168,6 @@ def _stage(model: str) -> casadi.Function:
         casadi.vertcat(*state, *before),
         casadi.vertcat(*rates),
         casadi.vertcat(*stage, *(value for slot in slots for value in slot)),
-        casadi.vertcat(*car_symbols, *shared),
+        casadi.vertcat(*car, *shared),
     )
     return stage_function(arguments, [*after, *actuation], residuals, constraints)

@@ -8,6 +8,8 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.actuators import lag_factors
+from bicycle_mpc.models.algebra import FLOATS
+from bicycle_mpc.models.driven import DrivenCar
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY
 from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, Shared, Stage
@@ -25,26 +27,30 @@ _JERK_SHARE = 0.25
 _STEERING_RATE_SHARE = 0.4
 _LATERAL_JERK = 8.0  # m/s³ for a car 4 m long
 _FINAL_AIM = 2.0  # stands in for the cost beyond the horizon
+_LEAST_SPARE_GRIP = 0.5  # share that is left to drive and brake with, however hard the bend
+_MOST_FRICTION = 100.0
 _SPEED_NOISE = 0.1  # crawl speeds: this much over the limit is left to the cost to correct
 
 
-def stage_values(state: State, reference: Reference, settings: Settings, limits: Limits) -> Stage:
+def stage_values(
+    situation: Situation, reference: Reference, now: Actuation, settings: Settings, limits: Limits
+) -> Stage:
     segment, lateral, profile, motion = reference
-    car = limits.vehicle
+    state, learned, car = situation.state, situation.car, limits.vehicle
     distance, speeds = timetable(profile, motion, settings.dt, settings.horizon, limits)
     stations = np.interp(distance, profile.distance, profile.stations)
     path = trace(segment, lateral, stations)
 
-    sideslip = path.sideslip
+    sideslip, cornering = path.sideslip, speeds**2 * path.curvature
     if settings.model != "kinematic":
         # The rear tyres slip to carry their share of the bend, which turns the body inwards.
-        demand = speeds**2 * path.curvature
-        if settings.model == "refined" and math.isfinite(car.friction):
-            grip = car.friction * GRAVITY
+        demand = cornering
+        if settings.model == "refined":
+            grip = learned.friction * GRAVITY
             demand = grip * np.arctanh(np.clip(demand / grip, -0.95, 0.95))
         load = car.mass * car.front_length / car.wheelbase
-        sideslip = sideslip - demand * (load / car.rear_stiffness)
-    yaw = path.heading - sideslip - (math.pi if segment.direction < 0 else 0.0)
+        sideslip = sideslip - demand * (load / learned.rear_stiffness)
+    yaw = path.heading - sideslip - learned.crab - (math.pi if segment.direction < 0 else 0.0)
     yaw += math.tau * round((state.yaw - yaw[0]) / math.tau)
 
     half_width = car.width / 2 + car.length / 2 * np.abs(sideslip)
@@ -54,6 +60,8 @@ def stage_values(state: State, reference: Reference, settings: Settings, limits:
     )
     aim_weight = np.zeros(len(speeds))
     aim_weight[-1] = _FINAL_AIM * math.sqrt(settings.lateral_weight) / (_LATERAL_ERROR * car.width)
+    onward = segment.direction * now.acceleration
+    max_acceleration, max_braking = _pedal_limits(situation, cornering, onward, settings, limits)
     return Stage(
         x=path.x - state.x,
         y=path.y - state.y,
@@ -66,30 +74,48 @@ def stage_values(state: State, reference: Reference, settings: Settings, limits:
         to_stop=np.clip(profile.stop - distance, 0.0, 10 * car.length) + limits.goal_tolerance / 4,
         room_left=np.maximum(path.left - half_width, car.width / 10),
         room_right=np.maximum(path.right - half_width, car.width / 10),
+        max_acceleration=max_acceleration,
+        max_braking=max_braking,
         steering_rate_weight=math.sqrt(settings.steering_rate_weight) * rate_weight,
         aim_weight=aim_weight,
         free=np.arange(len(speeds)) < free_moves(settings),
     )
 
 
-def shared_values(
-    situation: Situation, direction: float, settings: Settings, limits: Limits
-) -> Shared:
+def _pedal_limits(
+    situation: Situation, cornering: Array, onward: float, settings: Settings, limits: Limits
+) -> tuple[Array, Array]:
+    """The strongest commands to drive and to brake, within the grip that cornering leaves."""
+    stated, car = situation.command_limits, situation.car
+    grip = min(limits.vehicle.friction, _MOST_FRICTION) * GRAVITY
+    spare = np.sqrt(np.maximum(grip**2 - cornering**2, (_LEAST_SPARE_GRIP * grip) ** 2))
+    drive = np.minimum(spare, settings.friction_share * grip) / car.drive_gain
+    # A limit that has dropped below the present command is met at the jerk limit.
+    released = stated.jerk * settings.dt * np.arange(1, len(spare) + 1)
+    return (
+        np.minimum(np.maximum(drive, onward - released), stated.vehicle.max_acceleration),
+        np.minimum(
+            np.maximum(spare / car.brake_gain, -onward - released), stated.vehicle.max_braking
+        ),
+    )
+
+
+def shared_values(situation: Situation, direction: float, settings: Settings) -> Shared:
+    limits = situation.command_limits
     car = limits.vehicle
-    lag_mean, lag_end = lag_factors(settings.dt, car.steering_lag)
+    steering_lag_mean, steering_lag_end = lag_factors(settings.dt, situation.car.steering_lag)
+    drive_lag_mean, drive_lag_end = lag_factors(settings.dt, situation.car.drive_lag)
     speed_weight = math.sqrt(settings.speed_weight)
     return Shared(
         dt=settings.dt,
         lead=(settings.dt + min(situation.period, settings.dt)) / 2,
-        lag_mean=lag_mean,
-        lag_end=lag_end,
+        steering_lag_mean=steering_lag_mean,
+        steering_lag_end=steering_lag_end,
+        drive_lag_mean=drive_lag_mean,
+        drive_lag_end=drive_lag_end,
         direction=direction,
-        steering_offset=situation.steering_offset,
-        acceleration_error=situation.acceleration_error,
         max_jerk=limits.jerk,
         max_steering_rate=car.max_steering_rate,
-        max_acceleration=car.max_acceleration,
-        max_braking=car.max_braking,
         max_steering=car.max_steering,
         length_scale=car.width,
         speed_scale=4 * limits.crawl_speed,
@@ -104,7 +130,7 @@ def shared_values(
 
 
 def feed_forward(
-    stage: Stage, shared: Shared, state: State, now: Actuation, limits: Limits
+    stage: Stage, shared: Shared, state: State, now: Actuation, learned: DrivenCar, limits: Limits
 ) -> Array:
     """Inputs that roughly follow the reference, as a kinematic car would."""
     car, dt, direction = limits.vehicle, shared.dt, shared.direction
@@ -115,7 +141,8 @@ def feed_forward(
         # Each command aims at the reference two steps on.
         wanted = direction * next_speed - speed
         wanted = min(max(direction * wanted / (2 * dt), -car.max_braking), car.max_acceleration)
-        jerk = _share(direction * wanted - acceleration, dt * shared.max_jerk)
+        wanted = learned.command_for(direction * wanted, direction)
+        jerk = _share(wanted - acceleration, dt * shared.max_jerk)
         cruise = direction * max(next_speed, limits.crawl_speed)
         wanted = car.wheelbase * (next_yaw - yaw) / (2 * dt * cruise)
         wanted = car.max_steering * _share(wanted, car.max_steering)
@@ -123,7 +150,7 @@ def feed_forward(
         acceleration += jerk * dt * shared.max_jerk
         steering += turning * dt * shared.max_steering_rate
         yaw += dt * speed * steering / car.wheelbase
-        speed += dt * acceleration
+        speed += dt * (learned.force(acceleration, direction, FLOATS) + learned.pull)
         rows.append(Rates(jerk, turning))
     return np.array(rows)
 
