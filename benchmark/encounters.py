@@ -1,7 +1,8 @@
-"""Seeded random encounters with static, crossing, leading and oncoming obstacles.
+"""Seeded random encounters with standing, crossing, leading and oncoming discs, boxes and polygons.
 
-An encounter counts if braking from the first moment would avoid contact. It leaves a way if a
-search on a grid, which shares no code with the planner, gets the body past the static obstacles.
+An encounter counts if braking, from the first moment or after one change of lane, would avoid
+contact. It leaves a way if a search on a grid gets the body past all that stands. These references
+share only the measure of distance with the planner.
 """
 
 import argparse
@@ -9,30 +10,38 @@ import math
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from bicycle_mpc import Vehicle
+from bicycle_mpc import Obstacle, Vehicle
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.simulation.closed_loop import simulate
 from bicycle_mpc.simulation.metrics import summarise
 from bicycle_mpc.simulation.scenario import Scenario
+from bicycle_mpc.simulation.scripted import ScriptedObstacle
+from bicycle_mpc.world.shapes import Shapes
 
 # Lengths are for a car 4.3 m long, and scale with the vehicle. Times do not.
 _LENGTH = 90.0
 _DURATION = 60.0
-_REACTION = 0.3  # s before the reference brakes act
-_GAP = 0.15  # that both references keep
+_REACTION = {False: 0.3, True: 1.0}  # s before the references act, by whether they need a lidar
+_GAP = 0.15  # that the references keep
 _GRID_ALONG, _GRID_ACROSS = 0.5, 0.1  # one cell across for each along: a slope of 0.2
+_LANE_CHANGE_TIME, _SHORTEST_LANE_CHANGE = 3.0, 14.0
+_LIDAR_RANGE, _LIDAR_NOISE = 100.0, 0.03
+_KINDS = {"standing": 0.45, "crossing": 0.25, "leading": 0.15, "oncoming": 0.15}
+_HEAD_ON_SHARE = 0.15  # of the encounters, in which braking alone is not enough
 
 
-class Road:
+class Road(NamedTuple):
     """An arc from the origin. Places are complex numbers."""
 
-    def __init__(self, curvature: float) -> None:
-        self.curvature = curvature
+    curvature: float
+    half_width: float
+    limit: float  # m/s
+    scale: float
 
     def direction(self, along: Any) -> Any:
         return np.exp(1j * self.curvature * along)
@@ -42,92 +51,131 @@ class Road:
         return chord + 1j * left * self.direction(along)
 
 
-def encounter(seed: int, vehicle: str) -> tuple[Scenario, bool]:
-    """The scenario, and whether it leaves a way."""
+class Encounter(NamedTuple):
+    scenario: Scenario
+    leaves_a_way: bool
+    head_on: bool
+
+
+def encounter(seed: int, vehicle: str, lidar: bool = False, plant: str | None = None) -> Encounter:
     random, car = np.random.default_rng(seed), Vehicle.load(vehicle)
-    scale = car.length / 4.3
-    body = Footprint(car.length / 2, car.width / 2, car.body_offset)
+    scale, head_on = car.length / 4.3, random.uniform() < _HEAD_ON_SHARE
     while True:
-        road = Road(random.choice([0.0, random.uniform(-0.015, 0.015)]) / scale)
-        half_width = scale * random.uniform(1.75, 5.5)
-        limit = scale * random.uniform(4, 14)
-        speed = limit * random.choice([0.0, random.uniform(), 1.0])
-        count = random.integers(1, 6)
-        obstacles = [_obstacle(random, road, half_width, limit, scale) for _ in range(count)]
-        if _braking_avoids(obstacles, road, speed, car, body, _GAP * scale):
+        curvature = random.choice([0.0, random.uniform(-0.015, 0.015)]) / scale
+        road = Road(curvature, *scale * random.uniform([1.75, 4], [5.5, 14]), scale)
+        speed = road.limit * random.choice([0.0, random.uniform(), 1.0])
+        kinds = random.choice(list(_KINDS), random.integers(1, 6), p=list(_KINDS.values()))
+        kinds[0] = "oncoming" if head_on else kinds[0]
+        entries = [_obstacle(random, road, kind) for kind in kinds]
+        obstacles = [ScriptedObstacle(**entry).initial for entry in entries]
+        avoids = partial(_stop_avoids, obstacles, road, speed, car, _REACTION[lidar])
+        if avoids(0.0) != head_on and (not head_on or any(map(avoids, _lanes(road, car)))):
             break
     line = road.place(np.linspace(0.0, scale * _LENGTH, 46))
+    points = np.c_[line.real, line.imag]
     content = {
         "vehicle": car,
         "start": {"speed": speed},
-        "route": {"points": np.c_[line.real, line.imag], "speed": limit, "half_width": half_width},
-        "obstacles": [
-            {"x": at.real, "y": at.imag, "radius": radius, "vx": pace.real, "vy": pace.imag}
-            for at, pace, radius in obstacles
-        ],
+        "route": {"points": points, "speed": road.limit, "half_width": road.half_width},
+        "obstacles": [entry | {"lidar_only": lidar} for entry in entries],
         "rate": 10,
         "time_limit": _DURATION,
     }
-    way = _leaves_a_way(obstacles, road, half_width, body, scale)
-    return Scenario.from_mapping(content, f"encounter {seed}"), way
+    if lidar:
+        faults = {"noise": _LIDAR_NOISE * scale, "dropouts": 0.02, "false_returns": 0.001}
+        content["lidar"] = faults | {"range_max": _LIDAR_RANGE * scale, "rate": 10, "seed": seed}
+    if plant:
+        content["plant"] = {"model": plant}
+    scenario = Scenario.from_mapping(content, f"encounter {seed}")
+    return Encounter(scenario, _leaves_a_way(obstacles, road, car), head_on)
 
 
-def _obstacle(
-    random: np.random.Generator, road: Road, half_width: float, limit: float, scale: float
-) -> tuple[complex, complex, float]:
-    """Its place, velocity and radius. Moving ones are timed to meet the car."""
-    along, left = scale * random.uniform(10, 70), random.uniform(-0.8, 0.8) * half_width
+def _obstacle(random: np.random.Generator, road: Road, kind: str) -> dict[str, Any]:
+    """A scenario's entry. Moving ones are timed to meet the car."""
+    scale, limit = road.scale, road.limit
+    along, left = scale * random.uniform(10, 70), random.uniform(-0.8, 0.8) * road.half_width
     place, onward = road.place(along, left), road.direction(along)
-    radius, meeting = scale * random.uniform(0.25, 1.4), along / limit * random.uniform(0.7, 1.6)
-    kind = random.choice(["static", "crossing", "leading", "oncoming"], p=[0.45, 0.3, 0.15, 0.1])
-    if kind == "static":
-        return place, 0j, radius
+    velocity, meeting = 0j, along / limit * random.uniform(0.7, 1.6)
     if kind == "leading":
-        return place, onward * random.uniform(scale * 2, max(0.7 * limit, scale * 2)), radius
-    if kind == "crossing":
+        velocity, meeting = onward * random.uniform(scale * 2, max(0.7 * limit, scale * 2)), 0.0
+    elif kind == "crossing":
         angle = random.choice([-1, 1]) * random.uniform(0.5, 2.6)
         velocity = onward * np.exp(1j * angle) * scale * random.uniform(0.6, 5)
-    else:
+    elif kind == "oncoming":
         velocity = -onward * scale * random.uniform(1, 8)
-    return place - meeting * velocity, velocity, radius
-
-
-def _gaps(body: Footprint, place: Any, direction: Any, obstacle: Any, radius: float) -> Any:
-    relative = (obstacle - place) / direction
-    return body.distance(relative.real, relative.imag) - radius
-
-
-def _braking_avoids(
-    obstacles: list, road: Road, speed: float, car: Vehicle, body: Footprint, gap: float
-) -> bool:
-    times = np.arange(0.0, _DURATION, 0.02)
-    braking = np.clip(times - _REACTION, 0.0, speed / car.max_braking)
-    along = speed * (np.minimum(times, _REACTION) + braking) - car.max_braking * braking**2 / 2
-    return all(
-        _gaps(body, road.place(along), road.direction(along), at + times * pace, radius).min() > gap
-        for at, pace, radius in obstacles
+    place -= meeting * velocity
+    yaw = (
+        np.angle(velocity) if velocity else random.choice([np.angle(onward), random.uniform(0, 3)])
     )
+    return _shape(random, place, yaw, scale) | {"vx": velocity.real, "vy": velocity.imag}
 
 
-def _leaves_a_way(
-    obstacles: list, road: Road, half_width: float, body: Footprint, scale: float
+def _shape(random: np.random.Generator, place: complex, yaw: float, scale: float) -> dict[str, Any]:
+    """A disc, a box from a thin wall to a lorry, or a polygon that is often concave."""
+    kind, centre = random.choice(["disc", "box", "polygon"]), {"x": place.real, "y": place.imag}
+    if kind == "disc":
+        return centre | {"radius": scale * random.uniform(0.25, 1.4)}
+    if kind == "box":
+        length, width = scale * random.uniform([0.5, 0.05], [10, 2.5])
+        return centre | {"length": length, "width": width, "yaw": yaw}
+    count = random.integers(4, 12)
+    angles = math.tau * (np.arange(count) + random.uniform(0, 0.8, count)) / count
+    ring = place + scale * random.uniform(0.3, 1.8, count) * np.exp(1j * (yaw + angles))
+    return {"vertices": np.c_[ring.real, ring.imag].tolist()}
+
+
+def _body(car: Vehicle) -> Footprint:
+    return Footprint(car.length / 2, car.width / 2, car.body_offset)
+
+
+def _lanes(road: Road, car: Vehicle) -> np.ndarray:
+    """Offsets to change lane to, leaving room for the nose to swing."""
+    return np.linspace(-1, 1, 8) * max(road.half_width - car.width / 2 - 0.4 * road.scale, 0.0)
+
+
+def _stop_avoids(
+    obstacles: list[Obstacle], road: Road, speed: float, car: Vehicle, reaction: float, lane: float
 ) -> bool:
+    """Whether a car that moves over by `lane`, then brakes and stays, keeps clear."""
+    times, change, cruise = np.arange(0.0, _DURATION, 0.02), 1e-9, speed
+    if lane:
+        cruise = max(speed, road.limit / 2)
+        change = max(_LANE_CHANGE_TIME * cruise, _SHORTEST_LANE_CHANGE * road.scale)
+    begin = speed * reaction
+    speeds = np.minimum(speed + car.max_acceleration / 2 * np.maximum(times - reaction, 0), cruise)
+    done = times[min(np.searchsorted(0.02 * speeds.cumsum(), begin + change), len(times) - 1)]
+    speeds = np.maximum(speeds - car.max_braking * np.maximum(times - done, 0.0), 0.0)
+    along = 0.02 * speeds.cumsum()
+    share = np.clip((along - begin) / change, 0.0, 1.0)
+    places = road.place(along, lane * (1 - np.cos(np.pi * share)) / 2)
+    yaw = road.curvature * along + np.arctan(lane * np.pi * np.sin(np.pi * share) / (2 * change))
+    gap = _GAP * road.scale
+    for each in obstacles:
+        relative = places - times * complex(each.vx, each.vy)
+        if (
+            Shapes.of([each]).clearance(_body(car), relative.real, relative.imag, yaw, gap).min()
+            < gap
+        ):
+            return False
+    return True
+
+
+def _leaves_a_way(obstacles: list[Obstacle], road: Road, car: Vehicle) -> bool:
+    scale, gap = road.scale, _GAP * road.scale
     along = scale * np.arange(0.0, _LENGTH, _GRID_ALONG)[:, None]
-    cells = int((half_width - body.half_width - _GAP * scale) / (scale * _GRID_ACROSS))
+    cells = int((road.half_width - car.width / 2 - gap) / (scale * _GRID_ACROSS))
     places = road.place(along, scale * _GRID_ACROSS * np.arange(-cells, cells + 1))
-    free = np.ones(places.shape, dtype=bool)
-    for at, pace, radius in obstacles:
-        if pace == 0:
-            free &= _gaps(body, places, road.direction(along), at, radius) > _GAP * scale
+    standing = Shapes.of(each for each in obstacles if not (each.vx or each.vy))
+    gaps = standing.clearance(_body(car), places.real, places.imag, road.curvature * along, gap)
     reached = np.arange(2 * cells + 1) == cells
-    for row in free:
-        reached = binary_dilation(reached) & row
+    for free in gaps >= gap:
+        reached = binary_dilation(reached) & free
     return bool(reached[cells])
 
 
-def play(seed: int, vehicle: str) -> tuple[bool, dict[str, Any]]:
-    scenario, way = encounter(seed, vehicle)
-    return way, summarise(simulate(scenario))
+def play(seed: int, **options: Any) -> tuple[bool, bool, dict[str, Any]]:
+    scenario, way, head_on = encounter(seed, **options)
+    return way, head_on, summarise(simulate(scenario))
 
 
 def main() -> None:
@@ -135,23 +183,29 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--vehicle", default="c_class")
+    parser.add_argument("--lidar", action="store_true", help="see by a noisy lidar alone")
+    parser.add_argument("--plant", help="a plant model, such as mujoco")
     parser.add_argument("--jobs", type=int, default=None)
     arguments = parser.parse_args()
+    options = {name: getattr(arguments, name) for name in ("vehicle", "lidar", "plant")}
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
     tally: Counter[str] = Counter()
     least = math.inf
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        results = pool.map(partial(play, vehicle=arguments.vehicle), seeds)
-        for seed, (way, summary) in zip(seeds, results, strict=True):
+        results = pool.map(partial(play, **options), seeds)
+        for done, (seed, (way, head_on, summary)) in enumerate(zip(seeds, results, strict=True), 1):
             contact = summary["outcome"] == "contact"
-            failed = summary["statuses"].get("failed", 0)
-            tally.update(
-                way=way, reached=way and summary["succeeded"], contact=contact, failed=failed > 0
-            )
+            failed = summary["statuses"].get("failed", 0) > 0
+            reached = way and summary["succeeded"]
+            tally.update(way=way, reached=reached, contact=contact, failed=failed, head_on=head_on)
             least = min(least, summary["min_clearance"])
-            if contact or failed or (way and not summary["succeeded"]):
-                print(f"seed {seed}: {summary['outcome']}, {summary['statuses']}", flush=True)
+            if contact or failed or way != reached:
+                kind = " (head on)" if head_on else ""
+                print(f"seed {seed}{kind}: {summary['outcome']}, {summary['statuses']}", flush=True)
+            if done % 100 == 0:
+                print(f"{done} of {len(seeds)} played", flush=True)
     print(f"{len(seeds)} encounters, {tally['contact']} with contact; least gap {least:.3f} m")
+    print(f"{tally['head_on']} need a move aside for oncoming traffic")
     print(f"{tally['way']} leave a way, and the goal was reached in {tally['reached']} of them")
     print(f"{tally['failed']} had a failed solve")
 
