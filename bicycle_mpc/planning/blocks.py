@@ -74,7 +74,14 @@ def find_blocks(
 
     each, middle = capsules.select(index), middle[station, index]
     axis, velocity = each.axis * turn[station], each.velocity * turn[station]
-    drift = np.abs(velocity.real) * doubt[station]
+    sweep = np.zeros(len(station), complex)  # half of the motion that matters
+    if velocity.any():
+        # Only the time that it spends alongside.
+        rate = np.where(np.abs(velocity.real) < 1e-9, 1e-9, velocity.real)
+        extent = window + each.half * np.abs(axis.real) + each.radius + wanted.preferred
+        first, last = np.clip((_SIDES * extent - middle.real) / rate, -doubt[station], doubt[station])
+        middle, sweep = middle + velocity * (first + last) / 2, velocity * (last - first) / 2
+    drift = np.abs(sweep.real)
     # The two ends of the part that comes alongside the body, or else the nearest end twice.
     slant = np.where(np.abs(axis.real) < 1e-9, 1e-9, axis.real)
     along = (_SIDES * (window + drift) - middle.real) / slant
@@ -87,8 +94,7 @@ def find_blocks(
     lever = np.minimum(np.maximum(ahead, -window), window) + body.offset
     extra = np.sign(ahead) * np.maximum(np.abs(lever - body.offset) - body.half_length, 0.0)
     left = ends.imag - line.curvature[station] * extra * (lever - extra / 2)
-    spread = np.abs(velocity.imag) * doubt[station]
-    outer = _SIDES[:, None] * left + spread + body.half_width
+    outer = _SIDES[:, None] * left + np.abs(sweep.imag) + body.half_width
 
     def edges(clearance: Array) -> Array:
         squared = (each.radius + clearance + 1e-6) ** 2 - beyond**2

@@ -12,7 +12,7 @@ from bicycle_mpc.world.capsules import Capsules
 _FORESIGHT = 60.0  # s
 _COMFORT_SHARES = np.array([0.0, 0.3, 0.7])  # of the margin, at each level
 _FRONT_ROOM = np.array([0.0, 0.05, 0.25])  # car lengths
-_STANDING = -1  # the owner of all that stands
+STANDING = -1  # the owner of all that stands
 
 # A piece grown by a capsule is a rounded polygon. Eight slabs, and one along the capsule, enclose
 # it to 2 % of the radius, and a straight motion enters and leaves each slab once.
@@ -44,7 +44,7 @@ def closed_pieces(pieces: np.ndarray) -> Conflicts:
     """Pieces that the car may never enter."""
     count = len(pieces)
     forever, zeros = np.full((len(_FRONT_ROOM), count), np.inf), np.zeros(count)
-    owner = np.full(count, _STANDING)
+    owner = np.full(count, STANDING)
     return Conflicts(pieces, owner, -forever, forever, zeros, zeros + 0j, np.ones(count, bool))
 
 

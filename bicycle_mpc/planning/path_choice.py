@@ -15,7 +15,8 @@ from bicycle_mpc.planning.speed_profile import SpeedProfile, arrival_times
 from bicycle_mpc.planning.yielding import CONTACT_COST, STAND_OFF
 
 _EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these shares of plan, ± s
-_LONG_WAIT = 30.0  # s
+_LONG_WAIT = 60.0  # s
+_CHANGE_TIME, _CHANGE_LENGTHS = 2.0, 2.5  # s and car lengths that a change of lane takes
 _CHOICES_TRIED = 2
 _WORTH_CHANGING = 0.5  # car lengths of progress
 _NEGLIGIBLE_OFFSET = 0.005  # car widths
@@ -101,6 +102,11 @@ def _attempts(
     yield candidates(Timing(early, late), crossing=False)
     if outlook.capsules.velocity.any():
         yield candidates(Timing(early, late), crossing=True)
+        # Look for a place to wait, out of the track of all that comes.
+        changed = distance > max(_CHANGE_TIME * motion.speed, _CHANGE_LENGTHS * limits.vehicle.length)
+        waiting = Timing(early, late + _LONG_WAIT * changed)
+        yield candidates(waiting, crossing=False)
+        yield candidates(waiting, crossing=True)
 
 
 def _gap_now(outlook: Outlook, present: LateralOffset | None) -> float:

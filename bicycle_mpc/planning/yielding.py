@@ -4,7 +4,7 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.conflicts import Conflicts
+from bicycle_mpc.planning.conflicts import STANDING, Conflicts
 from bicycle_mpc.planning.speed_profile import (
     Motion,
     Reason,
@@ -20,6 +20,7 @@ _TIME_GAPS = np.array([0.0, 0.25, 0.6])  # s, for each level of conflict
 _RESUME_FACTOR = 1.3  # a car that is yielding wants wider time gaps to go, so it does not dither
 CONTACT_COST = 1e6  # costs are in car lengths of progress
 _LEVEL_COSTS = np.array([CONTACT_COST, 3e3, 3e2])
+_STANDING_WEIGHT = 100.0  # what moves may yet turn away, so nothing is gained by hitting a wall
 _IMPACT_COST = 1e4  # per m/s
 _HARD_BRAKING_TIME = 1.5  # s of progress worth giving up to avoid full braking
 
@@ -78,8 +79,9 @@ def best_stop(
     stops = np.append(free.distance[hardest:-1], free.stop)
     clashes, speeds, braking = _clashes(free, stops, conflicts, motion, limits)
     order = np.argsort(conflicts.owner, kind="stable")
-    firsts = np.flatnonzero(np.diff(conflicts.owner[order], prepend=-1))
-    cost = _LEVEL_COSTS @ np.logical_or.reduceat(clashes[..., order], firsts, axis=-1).sum(axis=-1)
+    owners, firsts = np.unique(conflicts.owner[order], return_index=True)
+    weights = np.where(owners == STANDING, _STANDING_WEIGHT, 1.0)
+    cost = _LEVEL_COSTS @ (np.logical_or.reduceat(clashes[..., order], firsts, axis=-1) @ weights)
     impact = (clashes[0] & conflicts.in_front) * speeds[:, conflicts.piece]
     cost += _IMPACT_COST * impact.max(axis=1)
 
