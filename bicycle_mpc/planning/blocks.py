@@ -79,7 +79,9 @@ def find_blocks(
         # Only the time that it spends alongside.
         rate = np.where(np.abs(velocity.real) < 1e-9, 1e-9, velocity.real)
         extent = window + each.half * np.abs(axis.real) + each.radius + wanted.preferred
-        first, last = np.clip((_SIDES * extent - middle.real) / rate, -doubt[station], doubt[station])
+        first, last = np.clip(
+            (_SIDES * extent - middle.real) / rate, -doubt[station], doubt[station]
+        )
         middle, sweep = middle + velocity * (first + last) / 2, velocity * (last - first) / 2
     drift = np.abs(sweep.real)
     # The two ends of the part that comes alongside the body, or else the nearest end twice.

@@ -54,7 +54,7 @@ def line_misfits(segment: Segment, line: Samples, stations: Array, limits: Limit
     A corridor narrower than the car where it stands only says to keep to the line.
     """
     body = limits.body
-    if not getattr(segment, "bounded", False) or line.left[0] + line.right[0] < 2 * body.half_width:
+    if not segment.bounded or line.left[0] + line.right[0] < 2 * body.half_width:
         return False
     arm = body.half_length + abs(body.offset)
     swing = arm * np.abs(line.sideslip).max() + arm**2 * np.abs(line.curvature).max() / 2

@@ -30,7 +30,7 @@ def choose_path(
     `profile` is that of the `present` path, if it is known already.
     """
     if present is None and not outlook.fitting:
-        cleared = getattr(outlook.segment, "clearance", None) is not None
+        cleared = outlook.segment.clearance is not None
         if cleared or not outlook.capsules.size:
             profile = profile or plan_speed(outlook, None)
             if profile.cost == 0:
@@ -103,7 +103,9 @@ def _attempts(
     if outlook.capsules.velocity.any():
         yield candidates(Timing(early, late), crossing=True)
         # Look for a place to wait, out of the track of all that comes.
-        changed = distance > max(_CHANGE_TIME * motion.speed, _CHANGE_LENGTHS * limits.vehicle.length)
+        changed = distance > max(
+            _CHANGE_TIME * motion.speed, _CHANGE_LENGTHS * limits.vehicle.length
+        )
         waiting = Timing(early, late + _LONG_WAIT * changed)
         yield candidates(waiting, crossing=False)
         yield candidates(waiting, crossing=True)

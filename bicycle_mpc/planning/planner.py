@@ -9,8 +9,8 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.corridor import line_misfits
 from bicycle_mpc.planning.lateral_offset import LateralOffset
-from bicycle_mpc.planning.navigator import Navigator
 from bicycle_mpc.planning.offset_qp import KNOTS, OffsetProgram, offset_solver
+from bicycle_mpc.planning.path import Path
 from bicycle_mpc.planning.path_choice import choose_path
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
@@ -44,23 +44,23 @@ class Planner:
         self._car_on_segment = (0.0, 0.0, 0.0)  # station, offset and heading error
 
     def plan(
-        self, situation: Situation, navigator: Navigator, surroundings: Surroundings, yielding: bool
+        self, situation: Situation, path: Path, surroundings: Surroundings, yielding: bool
     ) -> Reference:
         """`yielding` says that the last reference stopped for an obstacle."""
-        time, segment, car = situation.time, navigator.segment, self.limits.vehicle
+        time, segment, car = situation.time, path.segment, self.limits.vehicle
         speed = math.hypot(max(situation.state.u * segment.direction, 0.0), situation.state.v)
         onward = situation.last.acceleration * segment.direction
         onward = min(max(onward, -car.max_braking), car.max_acceleration)
-        motion = Motion(navigator.station, speed, onward, yielding)
+        motion = Motion(path.station, speed, onward, yielding)
         wheel = situation.wheel + situation.steering_offset
         sideslip = math.atan(wheel * car.rear_length / car.wheelbase)
         grid = self._grid(segment, motion)
         if segment is not self._segment:
-            self._carry_over(navigator, motion.speed * (time - self._time))
+            self._carry_over(path, motion.speed * (time - self._time))
         self._time = time
-        self._car_on_segment = navigator.station, navigator.offset, navigator.heading_error
-        if self._has_strayed(navigator):
-            self._start_from_car(navigator, grid, motion, sideslip)
+        self._car_on_segment = path.station, path.offset, path.heading_error
+        if self._has_strayed(path):
+            self._start_from_car(path, grid, motion, sideslip)
         due = not 0 <= time - self._planned_at < _REPLAN_PERIOD
         outlook = self._outlook(segment, grid, motion, surroundings, due)
         profile = None
@@ -75,7 +75,7 @@ class Planner:
                 and speed < self.limits.rest_speed
             ):
                 # It may be the path that has no room, and not the car.
-                self._start_from_car(navigator, grid, motion, sideslip)
+                self._start_from_car(path, grid, motion, sideslip)
                 self._planned_at = time
             self._lateral, profile = choose_path(outlook, self._lateral, profile, self._qp)
         assert profile is not None
@@ -111,43 +111,41 @@ class Planner:
         spacing = finest * 2 ** (level / 2)
         return spacing * (math.floor(motion.station / spacing) + self._steps)
 
-    def _carry_over(self, navigator: Navigator, driven: float) -> None:
+    def _carry_over(self, path: Path, driven: float) -> None:
         """A new segment where the old one was keeps its offset: planners resend routes."""
         station, offset, heading_error = self._car_on_segment
         same_line = (
             self._segment is not None
-            and self._segment.direction == navigator.segment.direction
-            and abs(navigator.offset - offset) < _STRAY_OFFSET * self.limits.vehicle.width
-            and abs(navigator.heading_error - heading_error) < _STRAY_YAW / 2
+            and self._segment.direction == path.segment.direction
+            and abs(path.offset - offset) < _STRAY_OFFSET * self.limits.vehicle.width
+            and abs(path.heading_error - heading_error) < _STRAY_YAW / 2
         )
         if self._lateral is not None and same_line:
-            moved = self._lateral.stations + (navigator.station - station - driven)
+            moved = self._lateral.stations + (path.station - station - driven)
             self._lateral = self._lateral._replace(stations=moved)
         else:
             self._lateral = None
-        self._segment, self._planned_at = navigator.segment, -math.inf
+        self._segment, self._planned_at = path.segment, -math.inf
 
-    def _has_strayed(self, navigator: Navigator) -> bool:
-        offset, yaw = navigator.offset, navigator.heading_error
+    def _has_strayed(self, path: Path) -> bool:
+        offset, yaw = path.offset, path.heading_error
         if self._lateral is not None:
-            here = self._lateral.at(np.array([navigator.station]))
+            here = self._lateral.at(np.array([path.station]))
             offset, yaw = offset - float(here.offset[0]), yaw - float(here.yaw[0])
         self.stray = abs(offset)
         return self.stray > _STRAY_OFFSET * self.limits.vehicle.width or abs(yaw) > _STRAY_YAW
 
-    def _start_from_car(
-        self, navigator: Navigator, grid: Array, motion: Motion, sideslip: float
-    ) -> None:
-        segment = navigator.segment
+    def _start_from_car(self, path: Path, grid: Array, motion: Motion, sideslip: float) -> None:
+        segment = path.segment
         line = segment.sample(grid)
-        angle = navigator.heading_error + sideslip - float(line.sideslip[0])
+        angle = path.heading_error + sideslip - float(line.sideslip[0])
         slope = math.tan(min(max(angle, -1.0), 1.0))
         bend = (
             segment.direction * math.sin(sideslip) / self.limits.vehicle.rear_length
             - line.curvature[0]
         )
-        offset = navigator.offset - slope * (motion.station - grid[0])
-        values = (offset, slope, bend, navigator.heading_error)
+        offset = path.offset - slope * (motion.station - grid[0])
+        values = (offset, slope, bend, path.heading_error)
         here = LateralOffset(grid, *(np.full(len(grid), value) for value in values))
         self._lateral = OffsetProgram(
             self._qp, segment, line, here, motion.speed, self.limits

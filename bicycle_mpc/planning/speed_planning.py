@@ -38,7 +38,7 @@ class Outlook(NamedTuple):
     @property
     def clearances(self) -> Clearances:
         """A segment that a search has cleared needs no more room than the search gave it."""
-        limits, cleared = self.limits, getattr(self.segment, "clearance", None)
+        limits, cleared = self.limits, self.segment.clearance
         if cleared is None:
             return Clearances(limits.min_clearance, limits.margin)
         least = min(limits.min_clearance, _CLEARED_SHARE * cleared)

@@ -2,17 +2,13 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.models.algebra import ARRAYS, rotate
-from bicycle_mpc.models.footprint import Footprint
-from bicycle_mpc.models.state import YAW, X, Y
 from bicycle_mpc.world.polygons import LARGEST_VALUE, checked_ring
 
 
@@ -97,36 +93,3 @@ def _size(name: str, value: Any) -> float:
     if size <= 0:
         raise InputError(f"obstacle {name} must be positive, but is {size:g}")
     return size
-
-
-class Discs(NamedTuple):
-    """Many obstacles, one array per field."""
-
-    x: Array
-    y: Array
-    radius: Array
-    vx: Array
-    vy: Array
-
-    @classmethod
-    def of(cls, obstacles: Iterable[Obstacle]) -> "Discs":
-        rows = [(each.x, each.y, each.radius, each.vx, each.vy) for each in obstacles]
-        return cls(*np.array(rows, dtype=float).reshape(-1, len(cls._fields)).T)
-
-    def select(self, which: np.ndarray) -> "Discs":
-        return Discs(*(values[which] for values in self))
-
-    def settled(self, slowest: float, seconds: float) -> "Discs":
-        """Slower discs stand, grown by `seconds` of their drift: trackers' velocities are noisy."""
-        speed = np.hypot(self.vx, self.vy)
-        if not speed.any():
-            return self
-        moves = speed >= slowest
-        radius = self.radius + ~moves * seconds * speed
-        return Discs(self.x, self.y, radius, moves * self.vx, moves * self.vy)
-
-
-def clearances(body: Footprint, state: Sequence[float] | Array, discs: Discs) -> Array:
-    """The gap from the body to each disc in m, negative where they overlap."""
-    ahead, left = rotate(discs.x - state[X], discs.y - state[Y], -state[YAW], ARRAYS)
-    return body.distance(ahead, left) - discs.radius
