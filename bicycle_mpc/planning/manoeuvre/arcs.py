@@ -38,6 +38,16 @@ class Arcs(NamedTuple):
         """Flat, without the arcs that have no length."""
         return self.select(np.abs(self.length) > NO_LENGTH)
 
+    def following(self, place: complex, yaw: float) -> "Arcs":
+        """The same turns and lengths, driven one after another from a pose."""
+        rows = np.array([place]), np.array([yaw]), self.curvature[None], self.length[None]
+        return Arcs.chained(*rows).select(0)
+
+    def runs(self) -> list[Array]:
+        """The indices of the arcs between one change of gear and the next."""
+        cusps = 1 + np.flatnonzero(self.length[1:] * self.length[:-1] < 0)
+        return np.split(np.arange(len(self.length)), cusps) if len(self.length) else []
+
     def poses(self, index: Any, share: Array | float) -> tuple[Array, Array]:
         """The places and yaws at shares of the indexed arcs' lengths."""
         yaw, curvature, length = self.yaw[index], self.curvature[index], share * self.length[index]

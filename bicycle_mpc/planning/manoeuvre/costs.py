@@ -28,7 +28,9 @@ class Costs:
         self.gear_change = _GEAR_CHANGE_COST * limits.vehicle.length
         self.room = max(_ROOM * limits.margin, 0.02 * limits.vehicle.width)  # m that is plenty
         self._reverse = _REVERSE_COST if gears is Gears.BOTH else 0.0
-        self.speed = abs(speed) if abs(speed) > limits.crawl_speed else 0.0
+        # A car that rolls in a gear it may not use is going to stop first.
+        moving = abs(speed) > limits.crawl_speed and np.sign(speed) in self.gears
+        self.speed = abs(speed) if moving else 0.0
         self.first_gear = int(np.sign(speed)) if self.speed else 0
         self.stopping_distance = self.slowing_distance(np.inf)
 
@@ -72,7 +74,7 @@ class Costs:
     def facing(self, angle: Array, distance: Array) -> Array:
         """A guess at the extra cost of going `distance`, at an `angle` to where the body points."""
         angle = np.abs(angle) if self.gears[0] > 0 else np.pi - np.abs(angle)
-        # Over a short way there is no need to turn: the car reverses, or the links see to it.
+        # Over a short distance there is no need to turn: the car reverses, or the links see to it.
         return np.minimum(angle / self.easy, _REVERSE_COST * distance * angle / np.pi)
 
     def crowding(self, gap: Array) -> Array:

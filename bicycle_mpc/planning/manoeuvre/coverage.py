@@ -6,8 +6,12 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 
-# From regions to the finest cells, as shares of the longest step's length and turn.
-SIZES = np.array([1.5, 0.5, 0.17, 0.055, 0.018, 0.006])
+# Cells' sizes in place and in yaw, as shares of the longest step's length and turn.
+_ANY = 1e9
+_LEVELS = [(size, size) for size in (0.5, 0.17, 0.055, 0.018, 0.006)]  # from coarse to fine
+_REGIONS = [(1.5, 1.5), (1.5, _ANY), (_ANY, 1.0), (_ANY, 0.3)]
+_SIZES = np.array(_LEVELS + _REGIONS)[:, [0, 0, 1]]
+LEVELS, CELLS = len(_LEVELS), len(_SIZES)
 _KEY = np.array([1 << 40, 1 << 16, 1])
 
 
@@ -21,8 +25,8 @@ class Coverage:
         """For each pose in turn, the numbers of its cells, and whether each was empty."""
         position = (place - self._origin) / self._step
         pose = np.stack([position.real, position.imag, yaw % math.tau / self._turn], axis=1)
-        keys = np.rint(pose[:, None] / SIZES[:, None]).astype(np.int64) @ _KEY
-        keys = keys * len(SIZES) + np.arange(len(SIZES))
+        keys = np.rint(pose[:, None] / _SIZES).astype(np.int64) @ _KEY
+        keys = keys * CELLS + np.arange(CELLS)
         numbers, before = self._numbers, len(self._numbers)
         cells = np.array([numbers.setdefault(key, len(numbers)) for key in keys.ravel().tolist()])
         while len(numbers) > len(self._effort):

@@ -1,5 +1,6 @@
 """Free curves between pairs of poses: hybrid A*'s analytic expansion."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from bicycle_mpc.planning.manoeuvre.costs import Costs
 from bicycle_mpc.planning.manoeuvre.curves import curves
 from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
 from bicycle_mpc.planning.manoeuvre.work import Work
+
+_PAIRS_AT_ONCE = 120  # in one gear
 
 
 class Ends(NamedTuple):
@@ -35,6 +38,16 @@ class Links(NamedTuple):
 
 def cheapest_links(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[Links]:
     """Up to `each` different curves for every pair, with no regard to obstacles."""
+    parts = []
+    at_once = _PAIRS_AT_ONCE // len(costs.gears) ** 2
+    for pairs in np.array_split(np.arange(len(begin.yaw)), math.ceil(len(begin.yaw) / at_once)):
+        links = yield from _cheapest(begin.select(pairs), finish.select(pairs), costs, each)
+        parts.append(links._replace(pair=pairs[links.pair]))
+    pair, cost, arcs = zip(*parts, strict=True)
+    return Links(np.concatenate(pair), np.concatenate(cost), Arcs.concatenated(arcs))
+
+
+def _cheapest(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[Links]:
     pairs = len(begin.yaw)
     bends = [np.full(pairs, costs.sharpest), np.full(pairs, costs.easy)]
     if costs.speed:
@@ -56,7 +69,7 @@ def cheapest_links(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[L
     arcs = Arcs.chained(
         begin.place[pair], begin.yaw[pair], curvature[pair, word], length[pair, word]
     )
-    yield 450 + 0.55 * cost.size
+    yield 450 + 0.4 * cost.size
     return Links(pair, ranked[pair, rank], arcs)
 
 

@@ -17,6 +17,14 @@ _CHECKED_SPACING = 0.1  # car lengths
 _STILL_CLEAR = 0.5  # of the gap that was planned, so that a noisy scan causes no new search
 
 
+class Candidate(NamedTuple):
+    """A free path, before it is smoothed."""
+
+    cost: float
+    arcs: Arcs
+    target: int
+
+
 class Run(NamedTuple):
     """The rear axle's path in one gear, evenly spaced, both ends included."""
 
@@ -49,9 +57,7 @@ class Manoeuvre(NamedTuple):
 
     @classmethod
     def along(cls, arcs: Arcs, target: int, clearance: float, car_length: float) -> "Manoeuvre":
-        cusps = 1 + np.flatnonzero(arcs.length[1:] * arcs.length[:-1] < 0)
-        parts = np.split(np.arange(len(arcs.length)), cusps)
-        runs = [Run.along(arcs.select(part), car_length) for part in parts if len(part)]
+        runs = [Run.along(arcs.select(run), car_length) for run in arcs.runs()]
         return cls(tuple(runs), target, clearance)
 
     def is_clear(

@@ -10,7 +10,6 @@ from bicycle_mpc.planning.manoeuvre.links import Ends, cheapest_links, free_link
 from bicycle_mpc.planning.manoeuvre.work import Work
 
 _STOPS = (14, 11)  # poses of the path between which links are tried, in each pass
-_PAIRS_AT_ONCE = 32
 _WORTHWHILE = 0.98  # of the cost of what a link replaces
 
 
@@ -42,23 +41,20 @@ def _shortened_once(
     begin = Ends(place, yaw, gears[:-1], travelled).select(first)
     finish = Ends(place, yaw, gears[1:], travelled).select(last)
 
-    found: list[tuple[int, int, float, Arcs]] = []
-    for pairs in np.array_split(np.arange(len(first)), 1 + len(first) // _PAIRS_AT_ONCE):
-        links = yield from cheapest_links(begin.select(pairs), finish.select(pairs), costs, 2)
-        links = links._replace(pair=pairs[links.pair])
-        links = links.select(links.cost < _WORTHWHILE * old_cost[links.pair])
-        links = yield from free_links(links, space, costs)
-        savings: Array = old_cost[links.pair] - links.cost
-        found += [
-            (first[pair], last[pair], savings[row], links.arcs.select(row).driven())
-            for row, pair in enumerate(links.pair)
-        ]
+    links = yield from cheapest_links(begin, finish, costs, 2)
+    links = links.select(links.cost < _WORTHWHILE * old_cost[links.pair])
+    links = yield from free_links(links, space, costs)
+    savings: Array = old_cost[links.pair] - links.cost
+    found = [
+        (first[pair], last[pair], savings[row], links.arcs.select(row))
+        for row, pair in enumerate(links.pair)
+    ]
     return _spliced(path, found)
 
 
 def _spliced(path: Arcs, links: list[tuple[int, int, float, Arcs]]) -> Arcs:
     """With the set of links that saves most. Each replaces the arcs from one pose to another."""
-    # The best way to each pose: its saving, and its parts.
+    # The best path to each pose: what it saves, and its parts.
     best: dict[int, tuple[float, list[Arcs]]] = {0: (0.0, [])}
     for pose in range(1, len(path.length) + 1):
         saved, parts = best[pose - 1]
@@ -66,4 +62,4 @@ def _spliced(path: Arcs, links: list[tuple[int, int, float, Arcs]]) -> Arcs:
         for first, last, saving, arcs in links:
             if last == pose and best[first][0] + saving > best[pose][0]:
                 best[pose] = best[first][0] + saving, [*best[first][1], arcs]
-    return Arcs.concatenated(best[len(path.length)][1])
+    return Arcs.concatenated(best[len(path.length)][1]).driven()

@@ -11,7 +11,7 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.vehicle import Vehicle
 
-_FREE_HEADINGS = 16
+_FREE_HEADINGS = 12
 
 # By how many metres points (x, y) lie inside a region; negative outside.
 Corridor = Callable[[Array, Array], Array]
@@ -46,7 +46,14 @@ class Place(NamedTuple):
     x: float
     y: float
 
-    def poses(self, start: complex, yaw: float, curvatures: Array, vehicle: Vehicle) -> Poses:
+    def poses(
+        self,
+        start: complex,
+        yaw: float,
+        curvatures: Array,
+        gears: tuple[int, ...],
+        vehicle: Vehicle,
+    ) -> Poses:
         """Headings all round, and those at which the simplest curves from the start arrive."""
         seen = (complex(self.x, self.y) - start) * cmath.rect(1.0, -yaw)
         # One arc: the centre of gravity circles the same centre as the rear axle.
@@ -58,6 +65,8 @@ class Place(NamedTuple):
             spoke = 1 + 1j * curvature * seen
             if abs(spoke) > 1:
                 slant = math.acos(1 / abs(spoke))
-                turns += [cmath.phase(spoke) - slant, cmath.phase(spoke) + slant]
+                turns += [
+                    cmath.phase(spoke) - gear * math.copysign(slant, curvature) for gear in gears
+                ]
         around = np.arange(_FREE_HEADINGS) * (math.tau / _FREE_HEADINGS)
         return Poses.of_centre(self.x, self.y, yaw + np.append(turns, around), vehicle)

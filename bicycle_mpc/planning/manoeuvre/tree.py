@@ -11,7 +11,7 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.manoeuvre.arcs import Arcs
 from bicycle_mpc.planning.manoeuvre.costs import Costs
-from bicycle_mpc.planning.manoeuvre.coverage import SIZES, Coverage
+from bicycle_mpc.planning.manoeuvre.coverage import CELLS, LEVELS, Coverage
 from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
 from bicycle_mpc.planning.manoeuvre.heuristic import Field
 from bicycle_mpc.planning.manoeuvre.links import Ends
@@ -20,10 +20,12 @@ from bicycle_mpc.planning.manoeuvre.work import Work
 _TURNS = np.array([0.0, 0.45, -0.45, 1.0, -1.0])  # shares of the sharpest
 _TURN = 0.45  # rad, in the longest step at the sharpest curvature
 _STEPS = np.array([1.0, 0.6, 0.4, 0.3, 0.25])  # shares of the longest, by level
+_LEVELS_IN_ONE_GEAR = 3  # the finer ones serve only for going to and fro
+_PATIENCE = 3  # beams that get no nearer, after which the rank alone chooses only one node
 _GREED = 2.0  # weight of the cost to go: trades the best path for a short search
 _BEAM, _GREEDY = 12, 5  # nodes expanded together, and those of them chosen by rank alone
-_FOCUS = 0.12  # how much effort a longest step's cost weighs, in the choice of the others
-_PAST = 0.5  # weight of the cost so far in that choice
+_FOCUS = 0.22  # how much effort a longest step's cost weighs, in the choice of the others
+_PAST = 0.25  # weight of the cost so far in that choice
 
 _NODE = np.dtype(
     [
@@ -35,7 +37,7 @@ _NODE = np.dtype(
         ("to_go", float),
         ("gap", float),
         ("level", int),  # of its next expansion
-        ("cells", int, len(SIZES) - 1),
+        ("cells", int, CELLS),
         ("parent", int),  # for a root, -1 - its number
         ("curvature", float),
         ("length", float),  # from the parent
@@ -64,8 +66,10 @@ class Tree:
             nodes[name] = values
         nodes["cost"], nodes["parent"] = root_costs, -1 - np.arange(self._size)
         nodes["to_go"] = self._to_go(roots.place, roots.yaw)
-        nodes["cells"] = self._coverage.enter(roots.place, roots.yaw)[0][:, :-1]
+        nodes["cells"] = self._coverage.enter(roots.place, roots.yaw)[0]
         self.landmarks = list(range(self._size))  # the nodes of the two coarsest levels
+        self._levels = LEVELS if len(costs.gears) > 1 else _LEVELS_IN_ONE_GEAR
+        self._nearest, self._stalled = np.inf, 0
         self.exhausted = False
         self.confined = False  # long steps lead nowhere new
 
@@ -76,6 +80,11 @@ class Tree:
     def ends(self, index: Array) -> Ends:
         nodes = self.nodes[index]
         return Ends(*(nodes[name] for name in Ends._fields))
+
+    def promising(self, new: Array, best: int, rare: int) -> Array:
+        """The first of the new nodes, and then those in the least tried parts of the space."""
+        effort = self._coverage.effort(self.nodes["cells"][new[best:]])
+        return np.append(new[:best], new[best:][_least(effort, rare)])
 
     def branch(self, index: int) -> tuple[Arcs, int]:
         """The arcs between a node and its root, in driving order, and the root's number."""
@@ -104,8 +113,11 @@ class Tree:
         new["to_go"] = self._to_go(new["place"], new["yaw"])
         new = new[np.argsort(new["cost"] + _GREED * new["to_go"], kind="stable")]
         added = self._add(new[(new["length"] != 0) & (new["cost"] + new["to_go"] / _GREED < bound)])
+        nearest = new["to_go"].min()
+        self._stalled = 0 if nearest < self._nearest - self._step / 4 else self._stalled + 1
+        self._nearest = min(nearest, self._nearest)
         coarsest = self.nodes["level"].min()
-        self.confined, self.exhausted = coarsest > 0, coarsest == len(_STEPS)
+        self.confined, self.exhausted = coarsest > 0, coarsest == self._levels
         yield 500 + 2 * len(new)
         return added
 
@@ -118,12 +130,12 @@ class Tree:
         nodes = self.nodes
         coarse = np.flatnonzero(nodes["level"] == 0)
         rank = nodes["cost"][coarse] + _GREED * nodes["to_go"][coarse]
-        beam = coarse[_least(rank, _GREEDY)].tolist()
-        waiting = np.flatnonzero(nodes["level"] < len(_STEPS))
+        beam = coarse[_least(rank, _GREEDY if self._stalled < _PATIENCE else 1)].tolist()
+        waiting = np.flatnonzero(nodes["level"] < self._levels)
         rank = (_PAST * nodes["cost"] + _GREED * nodes["to_go"])[waiting]
         score = self._coverage.effort(nodes["cells"][waiting]) + _FOCUS / self._step * rank
         best = waiting[_least(score, 8 * _BEAM)]
-        for size in range(1, len(SIZES) - 1):  # in different cells, and the larger the better
+        for size in range(LEVELS):  # in different cells, and the larger the better
             taken = set(nodes["cells"][beam, size].tolist())
             for index, cell in zip(best.tolist(), nodes["cells"][best, size].tolist(), strict=True):
                 if cell not in taken and len(beam) < _BEAM:
@@ -146,8 +158,8 @@ class Tree:
 
     def _add(self, new: Array) -> Array:
         cells, empty = self._coverage.enter(new["place"], new["yaw"])
-        new["cells"], new["level"] = cells[:, :-1], empty[:, 1:].argmax(axis=1)
-        new = new[empty[:, -1]]
+        new["cells"], new["level"] = cells, empty.argmax(axis=1)
+        new = new[empty[:, LEVELS - 1] & (new["level"] < self._levels)]
         if self._size + len(new) > len(self._nodes):
             self._nodes = np.concatenate([self._nodes, np.zeros(len(self._nodes), _NODE)])
         added = np.arange(self._size, self._size + len(new))
