@@ -1,13 +1,13 @@
 """The directions of a scan's beams, put in order once for all the scans that share them."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 
 _BLIND_GAP = 3.5  # usual steps: a wider gap between two beams is not in view
+_CACHED = 8
 _LONE_STEP = math.radians(1.0)  # assumed where too few beams show it
 _COARSEST_STEP = math.radians(10.0)
 
@@ -17,6 +17,7 @@ class Beams:
 
     def __init__(self, angles: Array, rear: float) -> None:
         """`rear` is where a full circle is cut, since nothing is followed across the cut."""
+        self._given = angles.tobytes()
         turned = (angles - rear) % math.tau
         order = np.argsort(turned, kind="stable")
         gaps = np.diff(turned[order], append=turned[order[0]] + math.tau)
@@ -29,15 +30,29 @@ class Beams:
         self.directions = np.exp(1j * self.angles)
         self.blind = np.flatnonzero(np.append(gaps[-1], gaps) > _BLIND_GAP * self.step)  # sectors
         self.numbers = np.arange(1.0, len(angles) + 1)
+        even = np.linspace(self.angles[0], self.angles[-1], len(angles))
+        self._even = len(angles) > 1 and np.abs(self.angles - even).max() < self.step / 100
+        if self._even:
+            self.step = even.item(1) - even.item(0)
 
     @staticmethod
     def of(angles: Array, rear: float) -> "Beams":
-        return _cached(angles.tobytes(), round(2 * rear / math.pi) % 4)
+        key = angles.tobytes(), round(2 * rear / math.pi) % 4
+        for known, beams in _recent:  # comparing is much quicker than hashing
+            if known == key:
+                return beams
+        beams = Beams(angles, key[1] * math.pi / 2)
+        _recent[:] = [(key, beams), *_recent[: _CACHED - 1]]
+        return beams
+
+    def are_at(self, angles: Array) -> bool:
+        return angles.tobytes() == self._given
 
     def sectors(self, bearings: Array) -> np.ndarray:
+        if self._even:
+            numbers = bearings * (1 / self.step) + (1 - self.angles.item(0) / self.step)
+            return np.minimum(np.maximum(numbers, 0.0), len(self.angles)).astype(np.intp)
         return np.interp(bearings, self.angles, self.numbers, left=0.0).astype(np.intp)
 
 
-@lru_cache(maxsize=16)
-def _cached(angles: bytes, quarters: int) -> Beams:
-    return Beams(np.frombuffer(angles), quarters * math.pi / 2)
+_recent: list[tuple[tuple[bytes, int], Beams]] = []

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.world.sensing.memory import Memory
 from bicycle_mpc.world.sensing.outline import runs
 from bicycle_mpc.world.sensing.track import Sighting, Track
-from bicycle_mpc.world.sensing.view import View
+from bicycle_mpc.world.sensing.view import CLEAR_CHANGE, View
 
 _LARGEST = 5.0  # car lengths: anything longer is a wall
 _TOP_SPEED = 12.0  # m/s for a car 1 m long, Froude-scaled
 _MOST_TRACKS = 12
 _CHANGED_BEAMS = 2
-_CLEAR_CHANGE = 4.0  # standard deviations
 _PROBATION = 1.0  # s for which a thing that has stirred is watched
 _MISSED, _HIDDEN = 0.25, 3.0  # s for which one is kept when it is absent, and when out of view
 _TRAIL = 1.0  # s of travel before it was noticed
@@ -28,8 +28,8 @@ class Movers:
         self._top_speed = _TOP_SPEED * math.sqrt(limits.vehicle.length)
         self._still_speed = limits.still_speed
 
-    def follow(self, view: View, earlier: list[View], memory: Memory) -> np.ndarray:
-        """Update the tracks, start any that differ from `earlier`, and say which returns stand."""
+    def follow(self, view: View, before: View | None, memory: Memory) -> np.ndarray:
+        """Update the tracks, start any that differ from `before`, and say which returns stand."""
         standing = view.ranges > 0
         taken: dict[int, Track] = {}  # by the first beam of a run
         for track in sorted(self.tracks, key=lambda track: not track.moving):
@@ -42,9 +42,17 @@ class Movers:
                     _erase_trail(track, memory)
         if self.tracks:
             self.tracks = [track for track in self.tracks if self._lives(track, view)]
-        if earlier:
-            self._start_tracks(view, earlier, taken, standing)
+        if before:
+            self._start_tracks(view, before, taken, standing)
         return standing
+
+    def expects(self, places: Array, time: float) -> bool:
+        """Whether each of the places is by a thing that is known to move."""
+        for track in self.tracks:
+            if track.moving and len(places):
+                centre = track.centre + (time - track.time) * track.velocity
+                places = places[np.abs(places - centre) > track.radius + track.gate]
+        return not len(places)
 
     def _find(self, track: Track, view: View, taken: dict[int, Track]) -> np.ndarray:
         """Correct `track` from the run that fits it best. Returns the beams that hit it."""
@@ -91,7 +99,7 @@ class Movers:
         return runs(firsts[chosen], (lasts - firsts + 1)[chosen])
 
     def _start_tracks(
-        self, view: View, earlier: list[View], taken: dict[int, Track], standing: np.ndarray
+        self, view: View, before: View, taken: dict[int, Track], standing: np.ndarray
     ) -> None:
         """A wall never lies where a beam has passed, and no beam passes where it lay."""
         beams = self._compact_beams(view)
@@ -99,15 +107,14 @@ class Movers:
         if not len(beams):
             return
         changed = np.zeros(len(standing) + 1, dtype=bool)
-        for before in earlier:
-            blur = max(view.shake, before.shake)
-            changed[beams[before.sees_through(view.points[beams], _CLEAR_CHANGE, blur)]] = True
-            left = before.points[self._compact_beams(before)]
-            left = left[view.sees_through(left, _CLEAR_CHANGE, blur)]
-            if len(left):  # by something that is moving away
-                sectors, distances = view.locate(left)
-                furthest = distances + self._top_speed * (view.time - before.time)
-                changed[sectors[view.open[sectors] < furthest]] = True
+        blur = max(view.shake, before.shake)
+        changed[beams[before.sees_through(view.points[beams], CLEAR_CHANGE, blur)]] = True
+        left = before.points[self._compact_beams(before)]
+        left = left[view.sees_through(left, CLEAR_CHANGE, blur)]
+        if len(left):  # by something that is moving away
+            sectors, distances = view.locate(left)
+            furthest = distances + self._top_speed * (view.time - before.time)
+            changed[sectors[view.open[sectors] < furthest]] = True
         beams = beams[changed[beams]]
         if len(beams) < _CHANGED_BEAMS:
             return

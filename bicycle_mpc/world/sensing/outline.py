@@ -60,4 +60,5 @@ class Outline:
 
 def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The `counts[i]` whole numbers from each `starts[i]`, end to end."""
-    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    offsets = (starts - counts.cumsum() + counts).repeat(counts)
+    return offsets + np.arange(len(offsets))

@@ -12,6 +12,8 @@ from bicycle_mpc.models.state import State
 _BEND_TO_NOISE = 1 / (0.4307 * math.sqrt(6))  # from the lower tercile of |second differences|
 _LARGEST_BEND = 0.5  # m: beyond this it is an edge
 _NOISE_SAMPLES = 20
+_SAME_MOUNT = 0.35  # car widths, and rad
+_SAME_COUNT = 0.15  # some drivers send as many beams as the last turn gave
 _SHAKE_MEMORY = 0.5  # s
 
 
@@ -24,13 +26,22 @@ class Pose(NamedTuple):
 
 
 class Sensor:
-    def __init__(self, mount: Pose) -> None:
-        self.mount = mount
+    def __init__(self, mount: Pose, beams: int) -> None:
+        self.mount, self.beams = mount, beams
+        self.scans = 0
         self.noise = 0.0  # m, the standard deviation of its ranges
         self.shake = self.yaw_shake = 0.0  # m and rad, those of the poses that it is given
         self.zero_is_no_return = True  # until it shows another way to say so
         self._last: tuple[float, Pose] | None = None
         self._drift: tuple[complex, float] | None = None
+
+    def matches(self, mount: Pose, beams: int, car_width: float) -> bool:
+        """Scans carry no name, so sensors are told apart by their place and their beam count."""
+        return (
+            abs(self.mount.place - mount.place) < _SAME_MOUNT * car_width
+            and abs(math.remainder(self.mount.yaw - mount.yaw, math.tau)) < _SAME_MOUNT
+            and abs(self.beams - beams) <= _SAME_COUNT * beams
+        )
 
     def measure_noise(self, ranges: Array) -> None:
         bends = np.abs(ranges[:-2:3] + ranges[2::3] - 2 * ranges[1:-1:3])

@@ -1,6 +1,7 @@
 """What one scan says: where its returns lie, which belong together, and what it saw to be free."""
 
 import cmath
+import itertools
 import math
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,9 @@ _SLANT = 3.0  # beam spacings by which neighbours on one surface may differ in r
 _GRAZING = 0.2  # of the range: the most that they differ along a surface seen edge on
 _WIDENING = 1.5  # from one such difference to the next
 _LEAST_JUMP = 0.02  # m between two surfaces
+CLEAR_CHANGE = 4.0  # standard deviations
 _LEAST_ERROR = 0.005  # m
+_NUMBERS = itertools.count()
 
 
 class View:
@@ -28,6 +31,7 @@ class View:
         self, time: float, scan: Scan, sensor: Sensor, car: Pose, body: Footprint, reach: float
     ) -> None:
         x, y, yaw = scan.pose
+        self.number = next(_NUMBERS)
         self.time, self.shake = time, (sensor.shake, sensor.yaw_shake)
         self.beams = beams = Beams.of(scan.angles, math.pi - sensor.mount.yaw)
         self.pose = Pose(complex(x, y), yaw + beams.middle)
@@ -135,6 +139,16 @@ class View:
             sectors, _ = self.locate(np.concatenate([places + aside, places - aside]))
             clear = clear[(distances + room < self.open[sectors].reshape(2, -1)).all(axis=0)]
         return clear
+
+    def intruders(self, scan: Scan, nearest: float) -> Array:
+        """Where a later scan meets something wide, beyond `nearest`, in space that was free."""
+        x, y, yaw = scan.pose
+        ranges = scan.ranges[self.beams.order[::2]]
+        beams = ((ranges > nearest) & (ranges < self.reach)).nonzero()[0]
+        turn = cmath.rect(1.0, yaw + self.beams.middle)
+        places = ranges[beams] * self.beams.directions[2 * beams] * turn + complex(x, y)
+        found = self.sees_through(places, CLEAR_CHANGE)
+        return places[found[1:][beams[found[1:]] - beams[found[:-1]] == 1]]
 
     def sees(self, places: Array) -> np.ndarray:
         """Whether each place is in open view. A pole's shadow or a lost beam hides nothing."""

@@ -1,0 +1,42 @@
+"""The map that the controller holds: its walls near a place, and where it knows nothing."""
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.world.sensing.grid import Grid
+from bicycle_mpc.world.sensing.map_file import FREE, UNKNOWN
+
+_SLACK = 1.25  # of the reach asked for, so that the same window serves for a while
+_TOO_WIDE = 3.0
+
+
+class KnownMap:
+    def __init__(self, grid: Grid, before: "KnownMap | None", unknown_is_solid: bool) -> None:
+        self.grid = grid
+        self.rolling: bool = before is not None and before.rolls_to(grid)
+        self._outline = grid.outline(unknown_is_solid)
+        self._window: tuple[complex, float, Array] = 0j, -1.0, np.empty(0, complex)
+
+    def rolls_to(self, grid: Grid) -> bool:
+        """Whether `grid` is the next of a window that moves with the car."""
+        shifted = grid.origin != self.grid.origin and grid.cells is not self.grid.cells
+        return grid.cells.shape == self.grid.cells.shape and (shifted or self.rolling)
+
+    def points(self, centre: complex, reach: float, spacing: float) -> Array:
+        """Points on the walls within `reach` of `centre`, and some beyond."""
+        middle, covered, points = self._window
+        if not abs(centre - middle) + reach <= covered <= _TOO_WIDE * reach:
+            grid, covered = self.grid, _SLACK * reach
+            cells = self._outline.points(
+                grid.to_cells(centre), covered / grid.resolution, spacing / grid.resolution
+            )
+            points = grid.to_places(cells)
+            self._window = centre, covered, points
+        return points
+
+    def is_solid(self, places: Array) -> np.ndarray:
+        return self._outline.contains(self.grid.to_cells(places))
+
+    def is_known(self, places: Array) -> np.ndarray:
+        """A fixed map has no say beyond its edge, but a rolling one ends where sight does."""
+        return self.grid.at(places, UNKNOWN if self.rolling else FREE) != UNKNOWN
