@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from bicycle_mpc.commands._layout import add_layout_arguments
 from bicycle_mpc.files.output import claim_folder
 from bicycle_mpc.files.shipped import shipped_names
 
@@ -25,6 +26,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, default: str | None = Non
     parser.add_argument("--gif", action="store_true", help="also save an animation")
     parser.add_argument("--vehicle", help="a preset or file, instead of the scenario's vehicle")
     parser.add_argument("--speed", type=float, help="a limit in m/s, instead of the scenario's")
+    add_layout_arguments(parser)
 
 
 def claim_run_folder(arguments: argparse.Namespace, name: str) -> Path:

@@ -5,11 +5,14 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
+from bicycle_mpc.commands._layout import route_layout
 from bicycle_mpc.commands._run import add_run_arguments, claim_run_folder, print_summary
-from bicycle_mpc.errors import located
+from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.files.output import claim_file, write_whole
 
 if TYPE_CHECKING:
     from bicycle_mpc.simulation.run import Sample
@@ -20,21 +23,33 @@ _PROGRESS_PERIOD = 5.0  # s
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_arguments(parser)
+    parser.add_argument(
+        "--save-vehicle", type=Path, metavar="FILE", help="write what was learned as a vehicle file"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     from bicycle_mpc.analysis.run_folder import write_run
     from bicycle_mpc.simulation.closed_loop import scenario_controller, simulate
+    from bicycle_mpc.simulation.learned_vehicle import learned_vehicle_text
     from bicycle_mpc.simulation.scenario import Scenario
 
-    scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed)
+    layout = route_layout(arguments)
+    scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed, layout)
     with _deferred_signals() as received:
         with located(arguments.scenario):
             controller = scenario_controller(scenario)
+        if vehicle_file := arguments.save_vehicle:
+            if scenario.settings.problem == "paper":
+                raise InputError("--save-vehicle: the paper's problem learns nothing")
+            claim_file(vehicle_file, arguments.force)
         folder = claim_run_folder(arguments, scenario.name)
         print(scenario.description or scenario.name, flush=True)
         result = simulate(scenario, controller, _Progress(received))
         print_summary(write_run(result, folder, gif=arguments.gif), folder)
+        if vehicle_file and result.samples and (estimates := result.samples[-1].estimates):
+            write_whole(vehicle_file, learned_vehicle_text(scenario.vehicle, estimates))
+            print(f"vehicle: {vehicle_file}")
     return 0 if result.succeeded else 1
 
 

@@ -5,9 +5,11 @@ from itertools import takewhile
 from typing import Any
 
 from bicycle_mpc.models.state import State
-from bicycle_mpc.simulation.judge import STOPPED_SPEED, Ruler, end_errors, goal_tolerance
+from bicycle_mpc.simulation.judge import end_errors, goal_tolerance
 from bicycle_mpc.simulation.route_gauge import RouteGauge
+from bicycle_mpc.simulation.ruler import Ruler
 from bicycle_mpc.simulation.run import Outcome, Run
+from bicycle_mpc.simulation.scripted import STOPPED_SPEED
 
 
 def failure(run: Run) -> dict[str, Any] | None:

@@ -1,38 +1,19 @@
 """Decides how a run ends, on the true state and the true shapes."""
 
 import cmath
-import math
 from collections.abc import Sequence
 
 from bicycle_mpc.control.command import Status
 from bicycle_mpc.models.algebra import wrap_angle
 from bicycle_mpc.models.state import State
-from bicycle_mpc.settings import footprint
 from bicycle_mpc.simulation.route_gauge import RouteGauge, reference_offset
+from bicycle_mpc.simulation.ruler import Ruler
 from bicycle_mpc.simulation.run import Outcome
 from bicycle_mpc.simulation.scenario import Scenario
+from bicycle_mpc.simulation.scripted import STOPPED_SPEED
 from bicycle_mpc.world.obstacle import Obstacle
-from bicycle_mpc.world.shapes import Shapes
 
-STOPPED_SPEED = 0.01  # m/s
 _SETTLING_TIME = 0.5  # s at rest at the end
-
-
-class Ruler:
-    """Measures the gap from the car to the scenario's world."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._body = footprint(scenario.vehicle, scenario.settings)
-        self._obstacles: Sequence[Obstacle] = ()
-        self._shapes = Shapes()
-
-    def clearance(self, car: State, obstacles: Sequence[Obstacle]) -> float:
-        """In m, negative in an overlap, and inf with nothing to hit."""
-        if not obstacles:
-            return math.inf
-        if obstacles != self._obstacles:
-            self._obstacles, self._shapes = obstacles, Shapes.of(obstacles)
-        return float(self._shapes.clearance(self._body, car.x, car.y, car.yaw))
 
 
 class Judge:

@@ -10,10 +10,11 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.state import State
 from bicycle_mpc.simulation.failure import failure
-from bicycle_mpc.simulation.judge import STOPPED_SPEED, Ruler, end_errors
-from bicycle_mpc.simulation.playthrough import MOVING_SPEED
+from bicycle_mpc.simulation.judge import end_errors
 from bicycle_mpc.simulation.route_gauge import RouteGauge
+from bicycle_mpc.simulation.ruler import Ruler
 from bicycle_mpc.simulation.run import Run
+from bicycle_mpc.simulation.scripted import MOVING_SPEED, STOPPED_SPEED
 
 
 def states(run: Run) -> State:

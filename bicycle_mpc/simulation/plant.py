@@ -22,12 +22,13 @@ class Plant:
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, state: Any) -> None:
         self._settings = settings
         self._car = settings.true_vehicle(vehicle)
+        self._steering_gain, self._drive_gain, self._brake_gain = settings.gains(vehicle)
         start = State(*finite_array("state", state, State._fields).tolist())
         self._chassis = _chassis(self._car, settings, start)
         # A car that starts in motion rolls on until its first command acts. One at rest is parked.
         parked = 0.0 if start.u else _PARKING_MARGIN * GRAVITY * abs(math.sin(self.slope))
         self._drive, self._brake = 0.0, parked * settings.mass_scale
-        self._line = DelayLine(Demand(self._brake / (settings.brake_gain or 1.0), speed=start.u))
+        self._line = DelayLine(Demand(self._brake / (self._brake_gain or 1.0), speed=start.u))
         self._commanded_at = 0.0
         self._speed_loop_limit: float | None = None
         self._wheel = 0.0
@@ -45,7 +46,7 @@ class Plant:
     @property
     def steering(self) -> float:
         """The true angle of the front wheels."""
-        return self._settings.steering_gain * self._wheel + self._car.steering_offset
+        return self._steering_gain * self._wheel + self._car.steering_offset
 
     @property
     def slope(self) -> float:
@@ -113,7 +114,7 @@ class Plant:
             if wanted * speed >= 0 or (settings.model == "mujoco" and abs(speed) < _STANDSTILL):
                 drive, brake = 0.0, car.max_braking
         elif demand.speed == 0 and limit is not None and abs(speed) < _CRAWL:
-            brake = car.max_braking * settings.brake_gain
+            brake = car.max_braking * self._brake_gain
         return Effort(drive / settings.mass_scale, brake / settings.mass_scale, push, demand.speed)
 
     def _pedals(self, wanted: float, gear: float) -> tuple[float, float]:
@@ -125,7 +126,7 @@ class Plant:
         brake = 0.0
         if drive == 0 or wanted * speed < 0:  # against the motion, brakes add what the drive lacks
             brake = max(min(abs(wanted), car.max_braking) - drive, 0.0)
-        return math.copysign(drive, wanted) * settings.drive_gain, brake * settings.brake_gain
+        return math.copysign(drive, wanted) * self._drive_gain, brake * self._brake_gain
 
     def _steer(self, demand: Demand, duration: float) -> float:
         """Turn the wheels, and give their mean angle meanwhile."""
@@ -139,7 +140,7 @@ class Plant:
             end = before + math.copysign(reach, end - before)
             mean = (before + end) / 2
         self._wheel = end
-        return self._settings.steering_gain * mean + car.steering_offset
+        return self._steering_gain * mean + car.steering_offset
 
 
 def _chassis(car: Vehicle, settings: PlantSettings, start: State) -> Chassis:

@@ -20,7 +20,7 @@ def _response(description: str, unit: str, minimum: float, maximum: float) -> An
 
 
 def _gain(what: str) -> Any:
-    return declare(f"True over commanded {what}", 1.0, minimum=0, maximum=10)
+    return _response(f"True over commanded {what}", "", 0, 10)
 
 
 def _slope_bound(description: str) -> Any:
@@ -43,9 +43,9 @@ class PlantSettings(Declared):
     steering_offset: float | None = _response("Wheel angle at zero command", "rad", -0.2, 0.2)
     limit_steering_rate: bool = declare("Hold the wheels to the vehicle's steering rate", True)
     drive_lag: float | None = _response("Time constant of the drive and brakes", "s", 0, 5)
-    steering_gain: float = _gain("wheel angle")
-    drive_gain: float = _gain("drive force")
-    brake_gain: float = _gain("brake force")
+    steering_gain: float | None = _gain("wheel angle")
+    drive_gain: float | None = _gain("drive force")
+    brake_gain: float | None = _gain("brake force")
     auto_hold: bool | None = declare(
         "The car holds itself at a commanded speed of 0; without this it brakes only as hard as "
         "commanded. Unset is true, except for `mujoco` or with a `slope`",
@@ -112,6 +112,11 @@ class PlantSettings(Declared):
         if self.auto_hold is None:
             return self.model != "mujoco" and self.slope == 0
         return self.auto_hold
+
+    def gains(self, stated: Vehicle) -> tuple[float, ...]:
+        """Of the steering, the drive and the brakes. Unlike a vehicle's, they may be 0."""
+        names = "steering_gain", "drive_gain", "brake_gain"
+        return tuple(getattr(stated if getattr(self, n) is None else self, n) for n in names)
 
     def true_vehicle(self, stated: Vehicle) -> Vehicle:
         replaced = ("delay", "steering_lag", "steering_offset", "drive_lag", "friction")

@@ -10,7 +10,9 @@ import numpy as np
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 from bicycle_mpc.simulation.scenario_file import LONGEST_RUN, RouteEntry
-from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.route import DEFAULT_SPEED, Route, load_route
+from bicycle_mpc.world.route_file import is_recording
+from bicycle_mpc.world.route_layout import RouteLayout
 
 _LARGEST_FIRST = ("c_class", "f1tenth")
 
@@ -20,9 +22,11 @@ def with_speed(route: Route, speed: float) -> Route:
     return dataclasses.replace(route, speed=speed * np.sign(route.speed))
 
 
-def route_scenario(path: Path, vehicle: Vehicle | None, speed: float | None) -> dict[str, Any]:
+def route_scenario(
+    path: Path, vehicle: Vehicle | None, speed: float | None, layout: RouteLayout
+) -> dict[str, Any]:
     """The keys that drive a route file once. A vehicle or a speed that is given is kept."""
-    route = Route.load(path)
+    route = load_route(path, layout, given=("speed",))
     car_name = "the given vehicle"
     if vehicle is None:
         presets = {name: Vehicle.load(name) for name in _LARGEST_FIRST}
@@ -34,7 +38,9 @@ def route_scenario(path: Path, vehicle: Vehicle | None, speed: float | None) -> 
             f"{path}: the track is too narrow for a car {vehicle.width:g} m wide; "
             "check the widths' unit, or choose a smaller vehicle"
         )
-    if speed is None and np.ndim(route.speed) == 0:  # a file's own speeds are one a point
+    # A file's own speeds are one a point. A recorded path that reverses has only their signs.
+    only_signs = np.all(np.abs(route.speed) == DEFAULT_SPEED) and is_recording(path)
+    if speed is None and (np.ndim(route.speed) == 0 or only_signs):
         # The same Froude number for any size of car: 10.5 m/s for a hatchback, 3.5 m/s at 1:10.
         speed = min(round(4 * math.sqrt(GRAVITY * vehicle.wheelbase)) / 2, vehicle.max_speed)
     if speed is not None:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Command
 from bicycle_mpc.estimation.estimates import Estimates
 from bicycle_mpc.simulation.scenario import Scenario
 from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.world.sensing.scan import Scan
 from bicycle_mpc.world.shapes import Shapes
 
 
@@ -29,7 +30,7 @@ class Sample(NamedTuple):
     obstacles: tuple[Obstacle, ...]  # the true ones, whether the controller knew of them or not
     plan_error: float | None = None  # m from the planned path, as the controller measured it
     estimates: Estimates | None = None  # what the controller had learned
-    scan: Any = None  # the lidar's newest
+    scan: Scan | None = None  # the lidar's newest
     belief: Shapes | None = None  # what the controller had sensed near the car
 
 

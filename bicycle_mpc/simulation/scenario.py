@@ -17,14 +17,19 @@ from bicycle_mpc.files.shipped import locate
 from bicycle_mpc.files.yaml_file import read_yaml
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.models.vehicle_file import vehicle_from_mapping
 from bicycle_mpc.settings import Settings, settings_from_mapping
+from bicycle_mpc.simulation.lidar import LidarSettings
 from bicycle_mpc.simulation.plant_settings import PlantSettings
 from bicycle_mpc.simulation.route_gauge import reference_offset
 from bicycle_mpc.simulation.route_scenario import route_scenario, with_speed
-from bicycle_mpc.simulation.scenario_file import LONGEST_RUN, ScenarioFile, Start, Success
+from bicycle_mpc.simulation.scenario_file import LONGEST_RUN, MapEntry, ScenarioFile, Start, Success
 from bicycle_mpc.simulation.scripted import ScriptedObstacle
 from bicycle_mpc.world.goal import Goal
 from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.route_file import is_route_file
+from bicycle_mpc.world.route_layout import RouteLayout
+from bicycle_mpc.world.sensing.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,9 @@ class Scenario:
     rate: float
     time_limit: float
     success: Success
+    map: Grid | None = None
+    map_told: bool = False  # whether the controller is given the map
+    lidar: LidarSettings | None = None
 
     @classmethod
     def load(
@@ -48,17 +56,25 @@ class Scenario:
         source: str | os.PathLike[str],
         vehicle: str | None = None,
         speed: float | None = None,
+        layout: RouteLayout | None = None,
     ) -> "Scenario":
         """Read a shipped scenario, a YAML file, or a route file to drive once.
 
-        `vehicle` (a preset or file) and `speed` replace what the source says.
+        `vehicle` (a preset or file) and `speed` replace what the source says. `layout` says how to
+        read a route file.
         """
         path = locate("scenarios", source)
         if speed is not None and not 0 < speed < math.inf:
             raise InputError(f"speed: must be positive and finite, not {speed:g}")
         car = None if vehicle is None else Vehicle.load(vehicle)
-        if path.suffix.lower() not in (".yaml", ".yml"):
-            return cls.from_mapping(route_scenario(path, car, speed), path.stem)
+        layout = layout or RouteLayout()
+        if is_route_file(path):
+            return cls.from_mapping(route_scenario(path, car, speed, layout), path.stem)
+        if layout.parameters():
+            raise InputError(
+                f"{path}: --column, --unit, --topic and --origin are for route files; "
+                "a scenario has the keys columns, units, topic and origin under route"
+            )
         content = read_yaml(path)
         with located(path):
             scenario = cls.from_mapping(content, path.stem, path.parent)
@@ -76,7 +92,7 @@ class Scenario:
             if isinstance(file.vehicle, str):
                 vehicle = Vehicle.load(locate("vehicles", file.vehicle, folder))
             else:
-                vehicle = from_mapping(Vehicle, file.vehicle)
+                vehicle = vehicle_from_mapping(file.vehicle, f"{name}: vehicle")
         with located("controller"):
             if isinstance(file.controller, str):
                 settings = Settings.load(locate("settings", file.controller, folder))
@@ -86,6 +102,14 @@ class Scenario:
                 raise InputError("must be a preset, a file, or 'key: value' pairs")
         with located("route"):
             route = file.route.route(folder) if file.route else None
+        with located("map"):
+            named = {"file": file.map} if isinstance(file.map, str) else file.map
+            entry = None if named is None else from_mapping(MapEntry, named)
+            grid = Grid.load(locate("maps", entry.file, folder)) if entry else None
+        if file.lidar is None and any(
+            each and each.lidar_only for each in (entry, *file.obstacles)
+        ):
+            raise InputError("lidar_only: needs a lidar; `lidar: {}` gives the usual one")
         start = file.start or (_start_of(route, vehicle) if route else Start())
         return cls(
             name=name,
@@ -100,6 +124,9 @@ class Scenario:
             rate=file.rate,
             time_limit=file.time_limit,
             success=file.success or Success(),
+            map=grid,
+            map_told=entry is not None and not entry.lidar_only,
+            lidar=file.lidar,
         )
 
 

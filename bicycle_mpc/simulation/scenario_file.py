@@ -1,6 +1,5 @@
 """The keys of a scenario's YAML file."""
 
-import dataclasses
 import math
 import os
 from dataclasses import dataclass
@@ -9,10 +8,12 @@ from typing import Any
 
 from bicycle_mpc.declarations import Declared, declare
 from bicycle_mpc.errors import InputError
+from bicycle_mpc.simulation.lidar import LidarSettings
 from bicycle_mpc.simulation.plant_settings import PlantSettings
 from bicycle_mpc.simulation.scripted import ScriptedObstacle, coordinate, velocity
 from bicycle_mpc.world.goal import Goal
-from bicycle_mpc.world.route import REFERENCE_POINTS, Route
+from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.route_layout import RouteLayout
 
 LONGEST_RUN = 86_400.0  # s
 
@@ -49,7 +50,7 @@ class Success(Declared):
 
 
 @dataclass(frozen=True)
-class RouteEntry(Declared):
+class RouteEntry(RouteLayout):
     file: str | None = declare("A route file, relative to the scenario", None)
     points: Any = declare("Instead of a file: a list of [x, y]", None, unit="m")
     speed: Any = declare("Limit, one value or one a point; negative reverses", None, unit="m/s")
@@ -58,9 +59,6 @@ class RouteEntry(Declared):
     )
     closed: bool | None = declare("A loop; unset detects it in a file", None)
     headings: Any = declare("With `points`: the body's yaw at each", None, unit="rad")
-    reference_point: str = declare(
-        "The point of the car that the line is for", REFERENCE_POINTS[0], choices=REFERENCE_POINTS
-    )
 
     def route(self, folder: Path) -> Route:
         if (self.file is None) == (self.points is None):
@@ -69,8 +67,9 @@ class RouteEntry(Declared):
             path = folder / os.path.expanduser(self.file)  # noqa: PTH111 (as in shipped.locate)
             if self.headings is not None:
                 raise InputError("headings: go with 'points'; a file has a column for them")
-            route = Route.load(path, self.speed, self.closed, self.half_width)
-            return dataclasses.replace(route, reference_point=self.reference_point)
+            return Route.load(path, self.speed, self.closed, self.half_width, **self.keywords())
+        if self.parameters():
+            raise InputError("columns, units, topic and origin go with 'file'")
         if self.speed is None:
             raise InputError("missing speed")
         return Route(
@@ -84,6 +83,12 @@ class RouteEntry(Declared):
 
 
 @dataclass(frozen=True)
+class MapEntry(Declared):
+    file: str = declare("A shipped map, or a map server's YAML file, relative to the scenario")
+    lidar_only: bool = declare("The controller is not given it, and has to see its walls", False)
+
+
+@dataclass(frozen=True)
 class ScenarioFile(Declared):
     """The top level, beside `version`."""
 
@@ -93,6 +98,8 @@ class ScenarioFile(Declared):
     goal: Goal | None = declare("A point or a pose to drive to", None)
     route: RouteEntry | None = declare("Instead of a goal: a line to follow", None)
     obstacles: tuple[ScriptedObstacle, ...] = declare("Discs, boxes and polygons", ())
+    map: Any = declare("Walls: a map's file, or the keys below", None)
+    lidar: LidarSettings | None = declare("A lidar on the car; `{}` takes the defaults", None)
     plant: PlantSettings | None = declare("How the simulated car differs", None)
     controller: Any = declare(
         "A preset, a settings file, or settings' keys on top of an optional `preset`", "default"

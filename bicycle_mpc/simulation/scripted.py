@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,8 @@ from bicycle_mpc.models.state import State
 from bicycle_mpc.world.obstacle import Obstacle
 from bicycle_mpc.world.route import MAX_COORDINATE
 
+STOPPED_SPEED = 0.01  # m/s
+MOVING_SPEED = 0.2  # m/s
 _SHAPES = {
     "a disc": {"x", "y", "radius"},
     "a box": {"x", "y", "length", "width"},
@@ -97,7 +100,34 @@ class ScriptedObstacle(Declared):
         return Obstacle(self.x, self.y, self.radius or 0.0, self.vx, self.vy)
 
 
-class Actor:
+class Script:
+    """Plays the obstacles' events. Call `advance` with each new state; time starts at zero."""
+
+    def __init__(self, scripts: Sequence[ScriptedObstacle]) -> None:
+        self._scripts = scripts
+        self._actors = [_Actor(script) for script in scripts]
+        self._present: list[Obstacle | None] = [script.initial for script in scripts]
+        self._moving = False
+
+    @property
+    def obstacles(self) -> tuple[Obstacle, ...]:
+        return tuple(each for each in self._present if each is not None)
+
+    def numbered(self, lidar_only: bool) -> dict[int, Obstacle]:
+        """Those that the controller has to see, or those it is told of, by place in the file."""
+        return {
+            number: each
+            for number, each in enumerate(self._present)
+            if each is not None and self._scripts[number].lidar_only == lidar_only
+        }
+
+    def advance(self, time: float, car: State) -> None:
+        just_stopped = self._moving and abs(car.u) < STOPPED_SPEED
+        self._moving = abs(car.u) > MOVING_SPEED or (self._moving and not just_stopped)
+        self._present = [actor.advance(time, car, just_stopped) for actor in self._actors]
+
+
+class _Actor:
     """One obstacle and the events that it still waits for."""
 
     def __init__(self, script: ScriptedObstacle) -> None:

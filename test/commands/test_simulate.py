@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from bicycle_mpc import Controller
+from bicycle_mpc import Controller, Vehicle
 from bicycle_mpc.cli import main
 
 SHORT = """
@@ -70,6 +70,22 @@ def test_a_users_file_is_kept(simulate, tmp_path, capsys, name):
     assert simulate(SHORT, "--gif") == 2
     assert f"{name}: already exists" in capsys.readouterr().err
     assert (list(mine.parent.iterdir()), mine.read_text()) == ([mine], "mine")
+
+
+def test_a_failed_run_first_says_what_went_wrong(simulate, capsys):
+    assert simulate(SHORT + "obstacles: [{x: 1, y: 0, length: 1, width: 1}]") == 1
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[2] == "  At 0.0 s, at (0.00, 0.00):"
+    assert lines[3].startswith("  The car hit the obstacle at (1.00, 0.00)")
+
+
+def test_what_was_learned_is_saved_as_a_vehicle_but_never_over_one(simulate, tmp_path, capsys):
+    text = "route: {points: [[0, 0], [30, 0]], speed: 8}\nplant: {steering_offset: 0.02}"
+    assert simulate(text, "--save-vehicle", "car.yaml") == 0
+    saved = Vehicle.load(tmp_path / "car.yaml")
+    assert (saved.mass, saved.steering_offset) == (1412, pytest.approx(0.02, abs=0.004))
+    assert simulate(text, "--save-vehicle", "car.yaml") == 2
+    assert "car.yaml: already exists" in capsys.readouterr().err
 
 
 def test_force_replaces_it(simulate, tmp_path):

@@ -79,3 +79,31 @@ def test_a_rear_axle_route_is_started_and_judged_at_the_rear_axle():
     summary = standing_at(0, 4.85, math.pi / 2, route=route)
     assert summary["succeeded"]
     assert summary["lateral_error_max"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.fixture
+def room(tmp_path):
+    """A map 40 m by 10 m, turned a quarter: a thin wall at x = -2, and solid from x = -6 on."""
+    cells = np.full((20, 80), 254, np.uint8)
+    cells[4], cells[12:] = 0, 0
+    (tmp_path / "room.pgm").write_bytes(b"P5 80 20 255\n" + cells[::-1].tobytes())
+    keys = "resolution: 0.5\norigin: [0, 0, 1.5707963268]\noccupied_thresh: 0.65\nfree_thresh: 0.2"
+    (tmp_path / "room.yaml").write_text(f"image: room.pgm\nnegate: 0\n{keys}")
+    return str(tmp_path / "room.yaml")
+
+
+def test_a_maps_walls_are_judged_where_its_cells_are(room):
+    assert standing_at(-0.5, 20, math.pi / 2, goal=GOAL, map=room)[
+        "min_clearance"
+    ] == pytest.approx(0.6)
+    assert standing_at(100, 20, math.pi, goal=GOAL, map=room)["min_clearance"] == pytest.approx(
+        102 - NOSE
+    )
+    for x, yaw in (
+        (-2, 0),
+        (-8, math.pi / 2),
+    ):  # across the thin wall, and wholly within the thick one
+        assert (
+            "hit a wall of the map"
+            in standing_at(x, 20, yaw, goal=GOAL, map=room)["failure"]["what"]
+        )

@@ -1,5 +1,6 @@
 """Our equations and MuJoCo, each against Newton's laws."""
 
+import dataclasses
 import math
 import sys
 
@@ -59,6 +60,12 @@ def test_gains_and_payload_scale_the_forces(plant):
     fast = drive(car, 3.0, 9.0, 1.0).u
     assert fast == pytest.approx(3 * 0.8 / 1.3, rel=0.03)
     assert fast - drive(car, -2.0, 1.0, 1.0).u == pytest.approx(2 * 0.5 / 1.3, rel=0.03)
+
+
+def test_unset_gains_are_the_vehicles(plant):
+    weak = dataclasses.replace(F1TENTH, drive_gain=0.5)
+    assert drive(plant(weak), 2.0, 9.0, 1.0).u == pytest.approx(1.0, rel=0.03)
+    assert drive(plant(weak, drive_gain=0), 2.0, 9.0, 1.0).u == pytest.approx(0, abs=1e-3)
 
 
 def test_the_drive_lags(plant):

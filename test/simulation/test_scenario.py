@@ -7,6 +7,7 @@ import pytest
 from bicycle_mpc import InputError, Vehicle
 from bicycle_mpc.files.shipped import locate, shipped_names
 from bicycle_mpc.simulation.scenario import Scenario
+from bicycle_mpc.world.route_layout import RouteLayout
 
 GOAL = "goal: {x: 9, y: 0, speed: 2}\n"
 CAR, SMALL = Vehicle.load("c_class"), Vehicle.load("f1tenth")
@@ -76,6 +77,15 @@ def test_a_route_file_gets_a_car_and_a_speed_that_suit_it(load, text, car, speed
     assert (scenario.vehicle, np.max(scenario.route.speed)) == (car, speed)
 
 
+def test_columns_and_units_are_named_beside_a_route_file_or_in_a_scenario(load):
+    layout = {"columns": {"x": 2, "y": 3, "speed": 1}, "units": {"speed": "km/h"}}
+    direct = load("36,0,1\n36,50,1\n", "line.csv", layout=RouteLayout(**layout)).route
+    assert (direct.points.tolist(), direct.speed.tolist()) == ([[0, 1], [50, 1]], [10, 10])
+    assert load(f"route: {layout | {'file': 'line.csv'}}").route == direct
+    with pytest.raises(InputError, match="are for route files"):
+        load(GOAL, layout=RouteLayout(**layout))
+
+
 def test_a_car_that_is_too_wide_for_the_track_is_refused(load):
     with pytest.raises(InputError, match=r"track\.csv: the track is too narrow"):
         load(circle(50, half_width=0.5), "track.csv", vehicle="c_class")
@@ -111,6 +121,8 @@ def test_the_published_tracks_are_laps_for_a_car_of_their_scale(shared_data):
         (GOAL + "obstacles: [{x: 1, y: 1, width: 2}]", "obstacles: item 1: missing length"),
         (GOAL + "obstacles: [{x: 1, y: 1, radius: 1, yaw: 1}]", "obstacles: .*a disc has no yaw"),
         (GOAL + "obstacles: [{vertices: [[0, 0], [1, 1]]}]", "obstacles: item 1: .*vertices"),
+        (GOAL + "map: none.yaml", "map: .*none.yaml: no such file, nor one of the shipped maps"),
+        (GOAL + "map: {file: circuit, lidar_only: true}", "lidar_only: needs a lidar"),
         (GOAL + "plant: {slope: 8}", "plant: slope: .*degrees"),
         (GOAL + "plant: {slope_start: 5, slope_end: 4}", "plant: slope_end: must be beyond"),
         ("route: {speed: 1}", "route: needs either 'file' or 'points'"),

@@ -23,9 +23,10 @@ from bicycle_mpc.ros.messages.conversions import (
     stamp_message,
 )
 from bicycle_mpc.ros.nodes.base import StoppableNode
-from bicycle_mpc.ros.nodes.loading import load_world
+from bicycle_mpc.ros.nodes.loading import RouteFileOptions, load_world
 from bicycle_mpc.ros.nodes.options import Interface, PlantOptions
 from bicycle_mpc.ros.nodes.parameters import Parameters
+from bicycle_mpc.ros.nodes.plant_sensors import PlantSensors
 from bicycle_mpc.simulation.plant import PLANT_STEP, Plant, PlantSettings
 
 _LONGEST_CATCH_UP = 2.0  # s: a longer gap is a jump of the clock, not time that the car has lived
@@ -37,7 +38,8 @@ class PlantNode(StoppableNode):
         parameters = Parameters(self)
         self._interface = parameters.declare(Interface())
         self._options = options = parameters.declare(PlantOptions())
-        scenario, self._vehicle = load_world(options.scenario, self._interface.vehicle)
+        layout = parameters.declare(RouteFileOptions()).layout
+        scenario, self._vehicle = load_world(options.scenario, self._interface.vehicle, layout)
         settings = parameters.declare(scenario.plant if scenario else PlantSettings(), live=False)
         parameters.watch()
 
@@ -45,11 +47,13 @@ class PlantNode(StoppableNode):
         self._offset = reference_offset(self._vehicle, self._interface.reference_point)
         self._format = command_format(self._interface, self._vehicle)
         self._place(State(*scenario.start.tolist()) if scenario else State(0, 0, 0, 0, 0, 0))
+        self._time_before = 0.0  # s run before the car was last placed
         self._paused = options.start_paused
         self._time = 0.0 if options.publish_clock else self.now()
 
         self._odometry = self.create_publisher(Odometry, "odom", qos.reliable(10))
         self._truth = self.create_publisher(Odometry, "ground_truth", qos.reliable(10))
+        self._sensors = scenario and PlantSensors(self, scenario, self._interface)
         self._clock_topic = None
         self._tf: Any = None
         if options.publish_clock:
@@ -84,6 +88,7 @@ class PlantNode(StoppableNode):
         with self.refusing("initialpose"):
             require_frame(message.header.frame_id, self._interface.fixed_frame)
             pose = State(*read_planar_pose(message.pose.pose), 0.0, 0.0, 0.0)
+            self._time_before += self._plant.time
             self._place(shifted(pose, -self._offset))
 
     def _on_pause(self, request: Any, response: Any) -> Any:
@@ -117,6 +122,10 @@ class PlantNode(StoppableNode):
         if not self._settings.zero_pitch and (slope := self._plant.slope):
             odometry.pose.pose.orientation = _orientation(measured.yaw, slope)
         self._odometry.publish(odometry)
+        if self._sensors:
+            self._sensors.publish(
+                self._time, self._time_before + self._plant.time, self._plant.state
+            )
         if self._truth.get_subscription_count():
             truth = State(*self._plant.state.tolist())
             self._truth.publish(odometry_message(self._time, truth, frames[0], ""))

@@ -2,44 +2,38 @@
 
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path as FilePath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import Odometry
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from bicycle_mpc.analysis.run_folder import GIF_FILE, RUN_FILES, write_run
-from bicycle_mpc.arrays import Array
-from bicycle_mpc.control.command import Command, Status
 from bicycle_mpc.files.output import claim_folder
-from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.algebra import wrap_angle
 from bicycle_mpc.models.state import State, U
-from bicycle_mpc.ros.messages import diagnostics, qos
-from bicycle_mpc.ros.messages.command_formats import SpeedDemand, command_format
+from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import (
     header,
-    planar_pose,
     pose_message,
     read_planar_pose,
-    read_poses,
     read_twist,
     require_frame,
     seconds,
 )
 from bicycle_mpc.ros.messages.markers import obstacle_set
 from bicycle_mpc.ros.nodes.base import StoppableNode
+from bicycle_mpc.ros.nodes.listener import Listener
+from bicycle_mpc.ros.nodes.loading import RouteFileOptions
 from bicycle_mpc.ros.nodes.options import Interface, ScenarioOptions
 from bicycle_mpc.ros.nodes.parameters import Parameters
-from bicycle_mpc.simulation.judge import STOPPED_SPEED
 from bicycle_mpc.simulation.plant import PLANT_STEP
 from bicycle_mpc.simulation.playthrough import Playthrough
 from bicycle_mpc.simulation.scenario import Scenario
-from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.simulation.scripted import STOPPED_SPEED
 
 _OBSTACLE_PERIOD = 0.049  # s: every fifth odometry message
 _PROGRESS_PERIOD = 1.0  # s
@@ -53,21 +47,20 @@ class ScenarioNode(StoppableNode):
         parameters = Parameters(self)
         interface = parameters.declare(Interface())
         self._options = options = parameters.declare(ScenarioOptions())
+        layout = parameters.declare(RouteFileOptions()).layout
         parameters.watch()
-        self._scenario = Scenario.load(options.scenario, interface.vehicle or None, options.speed)
-        out = FilePath(options.out).expanduser() if options.out else None
+        self._scenario = Scenario.load(
+            options.scenario, interface.vehicle or None, options.speed, layout
+        )
+        out = Path(options.out).expanduser() if options.out else None
         files = (*RUN_FILES, GIF_FILE) if options.gif else RUN_FILES
         self._folder = claim_folder(out, self._scenario.name, files, options.force)
         self._frame = interface.fixed_frame
-        self._format = command_format(interface, self._scenario.vehicle)
+        self._listener = Listener(self, self._scenario, interface)
         self._playthrough = Playthrough(self._scenario)
         self._writer = ThreadPoolExecutor(max_workers=1)  # the obstacle feed must not go stale
         self._written: Future[None] | None = None
 
-        self._obstacles = tuple(script.initial for script in self._scenario.obstacles)
-        self._controller: dict[str, str] = {}  # its diagnostics
-        self._command: Any = None
-        self._predicted: Path | None = None
         self._last: tuple[float, State] | None = None  # time since the start, and the true state
         self._stamp = 0.0  # of that state
         self._sent_at = self._recorded_at = -math.inf
@@ -76,20 +69,15 @@ class ScenarioNode(StoppableNode):
         self._speed = float(self._scenario.start[U])  # as last recorded
 
         self._feed = self.create_publisher(MarkerArray, "obstacles", qos.latched())
+        self._unseen = self.create_publisher(MarkerArray, "lidar_only_obstacles", qos.latched())
         self._goal = self.create_publisher(PoseStamped, "goal_pose", qos.latched())
         if goal := self._scenario.goal:
-            pose = pose_message(goal.x, goal.y)
+            pose = pose_message(goal.x, goal.y, goal.heading or 0.0)
             self._goal.publish(PoseStamped(header=header(0.0, self._frame), pose=pose))
         self._pause = self.create_client(SetBool, "pause")
         self._enable = self.create_client(SetBool, "enable")
         self._resuming: Any = None
-        for kind, topic, callback, depth in (
-            (DiagnosticArray, diagnostics.TOPIC, self._on_diagnostics, 10),
-            (self._format.kind, "command", self._on_command, 1),
-            (Path, "predicted_path", self._on_prediction, 1),
-            (Odometry, "ground_truth", self._on_truth, 10),
-        ):
-            qos.subscribe(self, kind, topic, callback, qos.best_effort(depth))
+        qos.subscribe(self, Odometry, "ground_truth", self._on_truth, qos.best_effort(10))
 
     def keep_house(self) -> None:
         if self._last is None:
@@ -103,6 +91,10 @@ class ScenarioNode(StoppableNode):
         if self._written is not None:
             self._written.result()
 
+    @property
+    def _controller(self) -> dict[str, str]:
+        return self._listener.diagnostics
+
     def _controller_is_ready(self) -> bool:
         """It has the task and the obstacles, so the first command will be a planned one."""
         missing = self._controller.get("cause", "").split(";")[0]
@@ -111,7 +103,7 @@ class ScenarioNode(StoppableNode):
         return ready and heard and self._controller["obstacle_age"] != "none"
 
     def _prepare(self) -> None:
-        self._publish_obstacles(0.0, self._obstacles)
+        self._publish_obstacles(0.0)
         self._waited += 1
         if not self._controller_is_ready():
             awaited = f"the controller ({self._controller.get('cause', 'not heard yet')})"
@@ -126,16 +118,6 @@ class ScenarioNode(StoppableNode):
             self.exit_status = 1
         elif self._waited >= _PATIENCE:
             self.inform(f"waiting for {awaited}")
-
-    def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        values = diagnostics.read_diagnostics(message, self.get_namespace())
-        self._controller = values or self._controller
-
-    def _on_command(self, message: Any) -> None:
-        self._command = message
-
-    def _on_prediction(self, message: Path) -> None:
-        self._predicted = message
 
     def _on_truth(self, message: Odometry) -> None:
         if self._last is None and not self._controller_is_ready():
@@ -152,16 +134,20 @@ class ScenarioNode(StoppableNode):
             self._play(time, state)
 
     def _play(self, time: float, state: State) -> None:
-        obstacles = self._playthrough.advance(time, np.array(state))
+        self._playthrough.advance(time, np.array(state))
         if time - self._sent_at >= _OBSTACLE_PERIOD:
             self._sent_at = time
-            self._publish_obstacles(self._stamp, obstacles)
+            self._publish_obstacles(self._stamp)
         if self._written is not None:
             return
         just_stopped = abs(state.u) < STOPPED_SPEED <= abs(self._speed)  # it may be a brief stop
         due = time - self._recorded_at >= 0.95 / self._scenario.rate
         if due or just_stopped or self._playthrough.finished:
-            self._playthrough.record(time, np.array(state), self._latest_command(time, state))
+            gained = (state.u - self._speed) / max(time - self._recorded_at, PLANT_STEP)
+            command = self._listener.command(state, gained)
+            self._playthrough.record(
+                time, np.array(state), command, **self._listener.insight(state)
+            )
             self._recorded_at, self._speed = time, state.u
         if time - self._shown_at >= _PROGRESS_PERIOD:
             self._shown_at = round(time)
@@ -175,30 +161,11 @@ class ScenarioNode(StoppableNode):
                 self._pause.call_async(SetBool.Request(data=True))
             self._finish()
 
-    def _publish_obstacles(self, stamp: float, obstacles: tuple[Obstacle, ...]) -> None:
-        self._feed.publish(obstacle_set(header(stamp, self._frame), dict(enumerate(obstacles))))
-
-    def _latest_command(self, time: float, state: State) -> Command:
-        """The command as far as the topics tell it. Status and solve time come at 10 Hz."""
-        demand = Demand()
-        if self._command is not None:
-            heard = self._format.decode(self._command, state.u)
-            if isinstance(heard, SpeedDemand):  # it has no acceleration, so record the car's own
-                gained = (state.u - self._speed) / max(time - self._recorded_at, PLANT_STEP)
-                heard = Demand(gained, heard.steering, heard.speed)
-            demand = heard
-        status, solve_time = Status(self._controller["status"]), self._controller["solve_time"]
-        solve_time = "0" if solve_time == "none" else solve_time
-        return Command(*demand, status, self._prediction(state), float(solve_time))
-
-    def _prediction(self, state: State) -> Array:
-        if self._predicted is None or len(self._predicted.poses) < 2:
-            return np.tile(state, (2, 1))
-        x, y, yaw = planar_pose(read_poses([each.pose for each in self._predicted.poses]))
-        times = [seconds(each.header.stamp) for each in self._predicted.poses]
-        velocity = np.gradient(x + 1j * y, times) * np.exp(-1j * yaw)
-        yaw_rate = np.gradient(np.unwrap(yaw), times)
-        return np.column_stack([x, y, yaw, velocity.real, velocity.imag, yaw_rate])
+    def _publish_obstacles(self, stamp: float) -> None:
+        script, stamped = self._playthrough.script, header(stamp, self._frame)
+        self._feed.publish(obstacle_set(stamped, script.numbered(lidar_only=False)))
+        if self._scenario.lidar and self._unseen.get_subscription_count():
+            self._unseen.publish(obstacle_set(stamped, script.numbered(lidar_only=True)))
 
     def _finish(self) -> None:
         run = self._playthrough.run()
