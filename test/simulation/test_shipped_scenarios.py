@@ -8,8 +8,16 @@ from bicycle_mpc.simulation.closed_loop import simulate
 from bicycle_mpc.simulation.metrics import lateral_errors, states, summarise
 from bicycle_mpc.simulation.scenario import Scenario
 
+QUICK = ("crossing_pedestrian", "f1tenth_lap", "lane_change", "parallel_parking")
 
-@pytest.mark.parametrize("name", shipped_names("scenarios"))
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=() if n in QUICK else pytest.mark.slow)
+        for n in shipped_names("scenarios")
+    ],
+)
 def test_each_scenario_succeeds_without_a_failed_solve(name):
     summary = summarise(simulate(Scenario.load(name)))
     assert summary["succeeded"]
