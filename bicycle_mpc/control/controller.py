@@ -218,8 +218,10 @@ class Controller:
         prediction[0] = state = situation.state
         self._origin[X], self._origin[Y] = state.x, state.y  # plans are relative to the car
         np.add(plan.states[:, : len(state)], self._origin, prediction[1:])
-        speed = min(prediction.item(1, U) * attempt.direction, self.vehicle.max_speed)
-        speed = speed * attempt.direction if speed > _LEAST_SPEED else 0.0
+        planned, speed = prediction.item(1, U), 0.0
+        if planned * attempt.direction > _LEAST_SPEED:
+            speed = min(abs(situation.speed_to_send(planned, settings.dt)), self.vehicle.max_speed)
+            speed *= attempt.direction
         demand = self._within_limits(*self._formulation.first_move(plan, situation), speed)
         return self._send(time, demand, status, reason, prediction, started)
 
