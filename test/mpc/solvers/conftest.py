@@ -4,9 +4,8 @@ import pytest
 from bicycle_mpc import Obstacle, Route, Vehicle
 from bicycle_mpc.control.follower import Follower
 from bicycle_mpc.control.paper_follower import PaperFollower
-from bicycle_mpc.estimation.situation import Situation
+from bicycle_mpc.estimation.forecast import Forecast
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.state import State
 from bicycle_mpc.planning.splitting import prepare_route
 from bicycle_mpc.world.surroundings import Surroundings
@@ -25,7 +24,8 @@ def pose():
         route = Route(np.c_[along, 2 * np.sin(along / 15)], speed=8.0, half_width=5.0)
         follower.start(prepare_route(route, limits))
         state, obstacles = State(0.0, 0.3, 0.1, 6.0, 0.0, 0.0), [Obstacle(12.0, 0.7, 1.0)]
-        situation = Situation(0.0, state, obstacles, Demand(), 0.0, 0.1, 0.0, 0.0)
+        forecast = Forecast(limits.vehicle, settings)
+        situation = forecast.situation(0.0, state, 0.0, obstacles, 0.1, trusted=True, slope=None)
         surroundings.observe(0.0, obstacles)
         return follower.formulation.problem, follower.decide(situation)
 
