@@ -5,14 +5,17 @@ Poses are x, y and yaw of the rear axle. Places are complex numbers.
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from bicycle_mpc import Obstacle, Vehicle
+from bicycle_mpc import Grid, Obstacle, Vehicle
 from bicycle_mpc.models.footprint import Footprint
+from bicycle_mpc.simulation.lidar import wall_edges
+from bicycle_mpc.world.capsules import Capsules
 from bicycle_mpc.world.shapes import Shapes
 
 Pose = tuple[float, float, float]
@@ -43,6 +46,11 @@ class Case(NamedTuple):
     start: Pose
     goal: Pose
     obstacles: list[Obstacle]
+    grid: Grid | None = None
+
+    @property
+    def truth(self) -> Shapes:
+        return Shapes.of(self.obstacles) if self.grid is None else _walls(self.grid)
 
 
 def read_tpcap(path: Path) -> Case:
@@ -70,6 +78,29 @@ def generated(seed: int) -> Case:
     ends = [(complex(x, y) * spin, yaw + turn) for x, y, yaw in (start, goal)]
     start, goal = ((place.real, place.imag, yaw) for place, yaw in ends)
     return Case(f"{kind.__name__[1:]} {seed}", start, goal, [_solid(each * spin) for each in rings])
+
+
+def on_map(grid: Grid, car: Vehicle, seeds: Iterable[int]) -> Iterator[Case]:
+    """Random poses in the largest area that a disc as wide as the car can roam."""
+    roomy = ndimage.distance_transform_edt(grid.cells == 0) * grid.resolution > car.width / 2
+    areas, _ = ndimage.label(roomy)
+    rows, columns = np.nonzero(areas == np.bincount(areas[roomy]).argmax())
+    places, walls = grid.to_places(columns + 0.5 + 1j * (rows + 0.5)), _walls(grid)
+    body = Footprint(car.length / 2, car.width / 2, car.body_offset + car.rear_length)
+    for seed in seeds:
+        random, poses = np.random.default_rng(seed), []
+        while len(poses) < 2:
+            place = random.choice(places)
+            pose = place.real, place.imag, random.uniform(-math.pi, math.pi)
+            if walls.clearance(body, *pose, car.width) > car.width / 8:
+                poses.append(pose)
+        yield Case(f"pair {seed}", *poses, [], grid)
+
+
+def _walls(grid: Grid) -> Shapes:
+    starts, ends = wall_edges(grid)
+    none = np.zeros(len(starts))
+    return Shapes(Capsules.between(starts, ends, none, none + 0j, none.astype(int)))
 
 
 Layout = tuple[Pose, Pose, list[np.ndarray]]
