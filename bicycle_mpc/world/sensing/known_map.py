@@ -10,17 +10,18 @@ _SLACK = 1.25  # of the reach asked for, so that the same window serves for a wh
 _TOO_WIDE = 3.0
 
 
+def is_rolling(before: Grid, grid: Grid, was_rolling: bool) -> bool:
+    """Whether `grid` is the next of a window that moves with the car."""
+    shifted = grid.origin != before.origin and grid.cells is not before.cells
+    return grid.cells.shape == before.cells.shape and (shifted or was_rolling)
+
+
 class KnownMap:
     def __init__(self, grid: Grid, before: "KnownMap | None", unknown_is_solid: bool) -> None:
         self.grid = grid
-        self.rolling: bool = before is not None and before.rolls_to(grid)
+        self.rolling: bool = before is not None and is_rolling(before.grid, grid, before.rolling)
         self._outline = grid.outline(unknown_is_solid)
         self._window: tuple[complex, float, Array] = 0j, -1.0, np.empty(0, complex)
-
-    def rolls_to(self, grid: Grid) -> bool:
-        """Whether `grid` is the next of a window that moves with the car."""
-        shifted = grid.origin != self.grid.origin and grid.cells is not self.grid.cells
-        return grid.cells.shape == self.grid.cells.shape and (shifted or self.rolling)
 
     def points(self, centre: complex, reach: float, spacing: float) -> Array:
         """Points on the walls within `reach` of `centre`, and some beyond."""

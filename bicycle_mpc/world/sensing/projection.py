@@ -23,13 +23,18 @@ _BODY_PAD = 0.1  # half widths
 class CloudSettings(Declared):
     """Heights are in the frame of the car, or in the ground frame that a cloud is given in."""
 
-    points_min_height: float = declare("Lower points of a cloud are ground", 0.1, unit="m")
-    points_max_height: float = declare("Higher points of a cloud are passed under", 2.0, unit="m")
+    points_min_height: float = declare(
+        "Lower points of a cloud are ground", 0.1, unit="m", live=False
+    )
+    points_max_height: float = declare(
+        "Higher points of a cloud are passed under", 2.0, unit="m", live=False
+    )
     points_range: float = declare(
         "How far a cloud shows the way to be free where it has no point",
         30.0,
         unit="m",
         positive=True,
+        live=False,
     )
     points_field_of_view: float = declare(
         "Angle that a cloud covers, about its sensor's forward axis",
@@ -37,6 +42,7 @@ class CloudSettings(Declared):
         unit="rad",
         minimum=0.05,
         maximum=6.2832,
+        live=False,
     )
 
     def __post_init__(self) -> None:
