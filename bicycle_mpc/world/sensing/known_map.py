@@ -1,5 +1,7 @@
 """The map that the controller holds: its walls near a place, and where it knows nothing."""
 
+import math
+
 import numpy as np
 
 from bicycle_mpc.arrays import Array
@@ -24,8 +26,10 @@ class KnownMap:
         self._window: tuple[complex, float, Array] = 0j, -1.0, np.empty(0, complex)
 
     def points(self, centre: complex, reach: float, spacing: float) -> Array:
-        """Points on the walls within `reach` of `centre`, and some beyond."""
+        """Points on the walls in the square of `reach` round `centre`, and some beyond."""
         middle, covered, points = self._window
+        _, _, yaw = self.grid.origin
+        reach *= abs(math.cos(yaw)) + abs(math.sin(yaw))  # the grid's squares may be turned
         if not abs(centre - middle) + reach <= covered <= _TOO_WIDE * reach:
             grid, covered = self.grid, _SLACK * reach
             cells = self._outline.points(

@@ -80,11 +80,12 @@ class Perception:
             self._take(*self._waiting.popleft())
 
     def points(self, centre: complex, reach: float) -> Array:
-        """Points on standing surfaces: all those within `reach` of `centre`."""
+        """Points on standing surfaces: all those within `reach` of `centre` in x and y."""
         points = self._map.points(centre, reach, self.spacing) if self._map else _NOWHERE
         if self._seen:
             points = np.concatenate([points, self._seen.memory.points])
-        return points[np.abs(points - centre) <= reach]
+        inside = np.abs((points - centre).view(float)) <= reach
+        return points[inside[::2] & inside[1::2]]
 
     def moving(self, time: float) -> list[Obstacle]:
         """The things that scans show to be moving, as they will be at `time`."""
