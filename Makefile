@@ -1,4 +1,4 @@
-# make demo      drive stop-and-go on real ROS 2 nodes (SCENARIO=name picks another)
+# make demo      drive stop-and-go on real ROS 2 nodes (SCENARIO=name picks another; VIEW=1 shows it)
 # make test      run the quick tests (TESTS=... passes arguments to pytest)
 # make test-all  those, the long sweeps, and installs into new environments
 # make bench     time the solver against its peers
@@ -9,6 +9,7 @@
 # Each installs what it needs into a virtual environment: see docs/install.md.
 
 SCENARIO ?= stop_and_go
+VIEW ?=
 TESTS ?=
 WORKERS ?= logical
 EXTRAS ?= mujoco view
@@ -50,13 +51,13 @@ PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --maxprocesses 8 --d
 .PHONY: demo test test-all bench peers lint docs test-environment
 .NOTPARALLEL:
 
-demo: $(VENV)/.core
+demo: $(VENV)/.core $(if $(VIEW),$(VENV)/.extra-view)
 	@$(TRY) --silent $(VENV)/.ros || true
 	@if $(HAS_ROS); then \
-	  $(BIN)/python -m bicycle_mpc demo "$(SCENARIO)"; \
+	  $(BIN)/python -m bicycle_mpc demo "$(SCENARIO)" $(if $(VIEW),--view); \
 	else \
 	  echo "No ROS 2 is sourced and the rclpy wheels cannot be had here: simulating without ROS."; \
-	  $(BIN)/python -m bicycle_mpc simulate "$(SCENARIO)"; \
+	  $(BIN)/python -m bicycle_mpc simulate "$(SCENARIO)" $(if $(VIEW),--view); \
 	fi
 
 test: test-environment

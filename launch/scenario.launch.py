@@ -12,6 +12,10 @@ ARGUMENTS = [  # name, default, description
     ("scenario", "lane_change", "Shipped scenario, scenario file or route file"),
     ("vehicle", "", "Preset or vehicle file, instead of the scenario's"),
     ("speed", "", "Speed limit in m/s, instead of the scenario's"),
+    ("route_columns", "", "The route file's columns, such as x=1,y=2,speed=3"),
+    ("route_units", "", "Their units, such as speed=km/h"),
+    ("route_topic", "", "The topic to follow, where the route file is a bag with several"),
+    ("route_origin", "", "LAT,LON of x = y = 0, for a route file in degrees"),
     ("out", "", "Folder for the run; empty makes one under runs/"),
     ("exit_when_done", "false", "End the launch when the run is written"),
     ("command_format", "", "Message type of the command"),
@@ -26,6 +30,7 @@ def nodes(context):
     arguments = Arguments(context.launch_configurations)
     files = [locate("nodes", "simulation"), *arguments.params_files]
     shared = arguments.simulated_car() | arguments.given("scenario", "speed")
+    shared |= arguments.given("route_columns", "route_units", "route_topic", "route_origin")
     clock = {"publish_clock": True} if arguments.is_on("use_sim_time") else {}
     common = {
         "package": "bicycle_mpc",

@@ -13,22 +13,29 @@ from bicycle_mpc.simulation.run import Run
 TRAJECTORY_FILE = "trajectory.csv"
 REPORT_FILE = "report.html"
 GIF_FILE = "run.gif"
+RECORDING_FILE = "run.rrd"
 RUN_FILES = (TRAJECTORY_FILE, SUMMARY_FILE, REPORT_FILE)
 SUMMARY_VERSION = 1
 
 
-def write_run(run: Run, folder: Path, gif: bool = False) -> dict[str, Any]:
-    """Write `RUN_FILES`, and `GIF_FILE` if asked, into a folder that the caller has claimed.
+def run_files(gif: bool = False, record: bool = False) -> tuple[str, ...]:
+    return RUN_FILES + (GIF_FILE,) * gif + (RECORDING_FILE,) * record
+
+
+def write_run(run: Run, folder: Path, gif: bool = False, record: bool = False) -> dict[str, Any]:
+    """Write `run_files` into a folder that the caller has claimed.
 
     The data goes first, so that it survives an interruption of the slower drawing. Returns the
     summary.
     """
     summary = _finite({"version": SUMMARY_VERSION, **summarise(run)})
-    write_results(folder, run.scenario.name, summary, _contents(run, summary, gif))
+    write_results(folder, run.scenario.name, summary, _contents(run, summary, gif, record))
     return summary
 
 
-def _contents(run: Run, summary: dict[str, Any], gif: bool) -> Iterator[tuple[str, str | bytes]]:
+def _contents(
+    run: Run, summary: dict[str, Any], gif: bool, record: bool
+) -> Iterator[tuple[str, str | bytes]]:
     yield TRAJECTORY_FILE, _trajectory(run)
 
     # Matplotlib takes a second to load.
@@ -38,6 +45,10 @@ def _contents(run: Run, summary: dict[str, Any], gif: bool) -> Iterator[tuple[st
     yield REPORT_FILE, run_report(run, summary)
     if gif:
         yield GIF_FILE, animation(run)
+    if record:
+        from bicycle_mpc.analysis.view.stream import Stream
+
+        yield RECORDING_FILE, Stream.recording(run)
 
 
 def _trajectory(run: Run) -> str:

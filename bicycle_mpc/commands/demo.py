@@ -4,18 +4,21 @@ import argparse
 import json
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
+from bicycle_mpc.commands._layout import route_layout
 from bicycle_mpc.commands._run import add_run_arguments, claim_run_folder, print_summary
+from bicycle_mpc.commands._view import View, add_view_arguments
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.files.output import SUMMARY_FILE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_arguments(parser, default="stop_and_go")
+    add_view_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bicycle_mpc.ros.launching.demo import run_nodes
     from bicycle_mpc.simulation.scenario import Scenario
 
     if not find_spec("rclpy"):
@@ -23,17 +26,29 @@ def run(arguments: argparse.Namespace) -> int:
             "demo needs rclpy: source ROS 2, or install bicycle_mpc's `ros` extra. "
             "`bicycle-mpc simulate` runs the same loop without it"
         )
-    scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed)
-    folder = claim_run_folder(arguments, scenario.name)
+    layout = route_layout(arguments)
+    scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed, layout)
+    with View(arguments) as view:
+        folder = claim_run_folder(arguments, scenario.name)
+        view.open()
+        print(f"{scenario.name}: starting the plant, controller and scenario nodes", flush=True)
+        status = _drive(arguments, folder, view.relay)
+        view.linger()
+    return status
+
+
+def _drive(arguments: argparse.Namespace, folder: Path, relay: str) -> int:
+    from bicycle_mpc.ros.launching.demo import run_nodes
+
     summary = folder / SUMMARY_FILE
     earlier = summary.exists() and summary.stat().st_mtime_ns
-
-    print(f"{scenario.name}: starting the plant, controller and scenario nodes", flush=True)
+    outputs = {"out": str(folder), "gif": arguments.gif, "record": arguments.record, "view": relay}
     given = {name: getattr(arguments, name) for name in ("scenario", "vehicle", "speed")}
+    given |= route_layout(arguments).parameters()
     try:
         node, status = run_nodes(
             {name: value for name, value in given.items() if value is not None},
-            {"out": str(folder), "force": True, "gif": arguments.gif, "exit_when_done": True},
+            outputs | {"force": True, "exit_when_done": True},
         )
     finally:  # an interrupted run has its summary too
         written = summary.exists() and summary.stat().st_mtime_ns != earlier

@@ -54,7 +54,7 @@ def moving_shapes(scene: Scene, most_obstacles: int | None = None) -> Iterator[S
         obstacles = [obstacles[index] for index in np.argsort(gaps)[:most_obstacles]]
     yield from _obstacles(scene, obstacles)
     if scene.belief is not None:
-        yield from _belief(scene, scene.belief.capsules)
+        yield from belief_shapes(scene, scene.belief.capsules)
     if scene.scan is not None:
         yield from _returns(scene.scan)
 
@@ -108,7 +108,7 @@ def _obstacles(scene: Scene, obstacles: Sequence[Obstacle]) -> Iterator[Shape]:
         yield Shape(look.MOTION, Form.SEGMENTS, np.array(motions))
 
 
-def _belief(scene: Scene, capsules: Capsules) -> Iterator[Shape]:
+def belief_shapes(scene: Scene, capsules: Capsules) -> Iterator[Shape]:
     """What is round as discs, and the rest as lines."""
     capsules = capsules.select(
         capsules.distance_to(np.array(scene.place)).argsort()[:_MOST_BELIEVED]

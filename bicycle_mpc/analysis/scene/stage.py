@@ -13,7 +13,8 @@ from bicycle_mpc.simulation.run import Sample
 from bicycle_mpc.simulation.scenario import Scenario
 
 _CLOSE_UP = 10  # car lengths across a view that follows the car
-_LARGEST_OVERVIEW = 25  # car lengths across, beyond which the car is too small to watch
+_LOOK_AHEAD = 2.0  # s of driving across it, if that is more
+_LARGEST_OVERVIEW = 2.5  # close-ups across, beyond which the car is too small to watch
 _MOST_WALL_EDGES = 30_000  # the nearest
 
 
@@ -27,15 +28,16 @@ class Stage:
     def __init__(self, scenario: Scenario, trail: Places | None = None) -> None:
         self.scenario = scenario
         self.start = place(scenario.start)
-        length = scenario.vehicle.length
-        self.shapes = list(task_shapes(scenario.goal or scenario.route, scenario.vehicle))
+        length, task = scenario.vehicle.length, scenario.goal or scenario.route
+        self.shapes = list(task_shapes(task, scenario.vehicle))
         self.overview = self._overview([self.start] if trail is None else [self.start, *trail])
-        self.close_up = _CLOSE_UP * length
+        speed = float(np.abs(task.speed).max()) if task else 0.0
+        self.close_up = max(
+            _CLOSE_UP * length, _LOOK_AHEAD * min(speed, scenario.vehicle.max_speed)
+        )
         extent = max(self.overview.width, self.overview.height)
-        self.follows_car = extent > _LARGEST_OVERVIEW * length
-        if (grid := getattr(scenario, "map", None)) is not None and (
-            ends := wall_edges(grid).T
-        ).size:
+        self.follows_car = extent > _LARGEST_OVERVIEW * self.close_up
+        if scenario.map is not None and (ends := wall_edges(scenario.map).T).size:
             nearest = np.abs(ends - self.overview.centre).min(axis=1).argsort()[:_MOST_WALL_EDGES]
             self.shapes.insert(0, Shape(WALLS, Form.SEGMENTS, ends[nearest].ravel()))
 

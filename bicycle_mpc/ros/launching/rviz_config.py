@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from bicycle_mpc.files.shipped import config_folder
-from bicycle_mpc.ros.nodes.loading import load_world
+from bicycle_mpc.ros.nodes.loading import RouteFileOptions, load_world
 from bicycle_mpc.ros.nodes.options import Interface
 
 SENSORS = ("scan", "points", "map")
@@ -15,7 +15,9 @@ _PIXELS_PER_CAR = 65.0
 
 def rviz_config(parameters: Mapping[str, Any], follow: bool = False) -> str:
     """In the frame of a controller with these parameters, zoomed to its car, with its sensors."""
-    scenario, vehicle = load_world(parameters.get("scenario", ""), parameters.get("vehicle", ""))
+    route = {name: parameters[name] for name in vars(RouteFileOptions()) if name in parameters}
+    sources = parameters.get("scenario", ""), parameters.get("vehicle", "")
+    scenario, vehicle = load_world(*sources, RouteFileOptions(**route).layout)
     sensors: Collection[str] = parameters.get("sensors", SENSORS if scenario else ())
     config = yaml.safe_load((config_folder() / "rviz" / "bicycle_mpc.rviz").read_bytes())
     manager = config["Visualization Manager"]

@@ -31,7 +31,10 @@ TYPES = {
 
 def topics(section):
     for item in CONFIG["Visualization Manager"][section]:
-        if (topic := item.get("Topic")) and topic["Value"] not in SENSORS:
+        if (topic := item.get("Topic")) and topic["Value"] not in (
+            *SENSORS,
+            "lidar_only_obstacles",
+        ):
             profile = QoSProfile(
                 depth=topic["Depth"],
                 reliability=ReliabilityPolicy[

@@ -17,9 +17,11 @@ from bicycle_mpc.control.command import Command
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import header, pose_message
-from bicycle_mpc.ros.nodes.controller.scene import Named, moving_parts, task_parts
+from bicycle_mpc.ros.nodes.controller.scene import Named, belief_parts, moving_parts, task_parts
+from bicycle_mpc.world.surroundings import Surroundings
 
 _FRAME_PERIOD = 0.045  # s
+_BELIEF_PERIOD = 0.2  # s
 _TASK_PERIOD = 5.0  # s after which the route is sent again, in case a piece was lost
 _TRAIL_POINTS = 200
 _TRAIL_SPACING = 0.2  # car lengths
@@ -32,14 +34,15 @@ Steps = Iterator[None]  # a job that can be paused wherever it yields
 
 
 class Drawing:
-    def __init__(self, node: Node, frame: str) -> None:
-        self._frame = frame
+    def __init__(self, node: Node, frame: str, surroundings: Surroundings | None = None) -> None:
+        """Give `surroundings` where there are sensors, to show what the car believes."""
+        self._frame, self._surroundings = frame, surroundings
         self._path = node.create_publisher(Path, "predicted_path", qos.reliable())
         self._markers = node.create_publisher(MarkerArray, "markers", qos.reliable(_DEPTH))
-        self._moving, self._task = _Layer(self._markers), _Layer(self._markers)
+        self._moving, self._task, self._belief = (_Layer(self._markers) for _ in range(3))
         self._trail: deque[complex] = deque(maxlen=_TRAIL_POINTS)
         self._jobs: dict[str, Steps] = {}
-        self._frame_time = self._task_time = -math.inf
+        self._frame_time = self._task_time = self._belief_time = -math.inf
         self._task_drawn: object = None
         self._viewers = 0
 
@@ -70,6 +73,10 @@ class Drawing:
             return
         parts = moving_parts(scene, [*self._trail, scene.place])
         self._jobs.setdefault("moving", self._moving.draw(stamp, parts))
+        if self._surroundings and time.monotonic() - self._belief_time >= _BELIEF_PERIOD:
+            self._belief_time = time.monotonic()
+            parts = belief_parts(scene, self._surroundings)
+            self._jobs.setdefault("belief", self._belief.draw(stamp, parts))
         if viewers > before:
             self._task_time = -math.inf
         overdue = time.monotonic() - self._task_time >= _TASK_PERIOD

@@ -5,15 +5,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from bicycle_mpc.analysis.scene.moment import Scene, moving_shapes
+from bicycle_mpc.analysis.scene.moment import Scene, belief_shapes, moving_shapes
 from bicycle_mpc.analysis.scene.shape import TRAIL, Form, Shape
 from bicycle_mpc.analysis.scene.task import task_shapes
 from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.ros.messages.markers import colour_message, line, polygon, solid
 from bicycle_mpc.world.goal import Goal
 from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.surroundings import Surroundings
 
 _MOST_OBSTACLES = 30  # the nearest ones
+_BELIEF_REACH = 6  # car lengths
 _PIECE = 100  # points in one marker; even, so that no segment is cut
 _LINE_WIDTH = 0.06  # car widths
 _LONGEST_TEXT = 90
@@ -25,8 +27,8 @@ Named = Iterator[tuple[str, Marker]]
 
 
 def moving_parts(scene: Scene, trail: list[complex]) -> Named:
-    """Markers, each with its namespace. RViz draws the scan itself."""
-    yield from _markers(moving_shapes(scene._replace(scan=None), _MOST_OBSTACLES), scene.vehicle)
+    """Markers, each with its namespace."""
+    yield from _markers(moving_shapes(scene, _MOST_OBSTACLES), scene.vehicle)
     yield from _markers([Shape(TRAIL, Form.LINE, np.array(trail))], scene.vehicle)
     size = scene.vehicle.width / 2
     above = scene.state.x, scene.state.y + scene.vehicle.length, 0.0
@@ -34,6 +36,11 @@ def moving_parts(scene: Scene, trail: list[complex]) -> Named:
     label = solid(Marker.TEXT_VIEW_FACING, above, (_SPACE_WIDTH * size, 0, size), _WHITE, 2 * size)
     label.text = f"{scene.text[:_LONGEST_TEXT]}\n{scene.state.u:.1f} m/s"
     yield "status", label
+
+
+def belief_parts(scene: Scene, surroundings: Surroundings) -> Named:
+    belief = surroundings.around(scene.place, _BELIEF_REACH * scene.vehicle.length)
+    yield from _markers(belief_shapes(scene, belief.capsules), scene.vehicle)
 
 
 def task_parts(task: Route | Goal | None, vehicle: Vehicle) -> Named:
