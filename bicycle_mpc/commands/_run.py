@@ -31,9 +31,9 @@ def add_run_arguments(parser: argparse.ArgumentParser, default: str | None = Non
 
 def claim_run_folder(arguments: argparse.Namespace, name: str) -> Path:
     """The folder to write to. Only an unedited run of the same name is replaced without --force."""
-    from bicycle_mpc.analysis.run_folder import GIF_FILE, RUN_FILES
+    from bicycle_mpc.analysis.run_folder import run_files
 
-    files = (*RUN_FILES, GIF_FILE) if arguments.gif else RUN_FILES
+    files = run_files(arguments.gif, arguments.record)
     return claim_folder(arguments.out, name, files, arguments.force, rerun=True)
 
 
@@ -48,7 +48,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     gap = summary["min_clearance"]
     if gap is not None and summary["clearance_from"] != "body":
         print(
-            f"  safety circle   {abs(gap):.3f} m {'inside' if gap < 0 else 'outside'} it at the "
+            f"  keep-out zone   {abs(gap):.3f} m {'inside' if gap < 0 else 'outside'} it at the "
             f"nearest. This is no gap to a body: the paper's\n{'':18}problem holds the centre of "
             "gravity outside a wide circle round the obstacle"
         )

@@ -3,7 +3,7 @@
 import argparse
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from bicycle_mpc.commands._layout import route_layout
 from bicycle_mpc.commands._run import add_run_arguments, claim_run_folder, print_summary
+from bicycle_mpc.commands._view import View, add_view_arguments
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.files.output import claim_file, write_whole
 
@@ -23,6 +24,7 @@ _PROGRESS_PERIOD = 5.0  # s
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_arguments(parser)
+    add_view_arguments(parser)
     parser.add_argument(
         "--save-vehicle", type=Path, metavar="FILE", help="write what was learned as a vehicle file"
     )
@@ -36,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     layout = route_layout(arguments)
     scenario = Scenario.load(arguments.scenario, arguments.vehicle, arguments.speed, layout)
-    with _deferred_signals() as received:
+    with View(arguments) as view, _deferred_signals() as received:
         with located(arguments.scenario):
             controller = scenario_controller(scenario)
         if vehicle_file := arguments.save_vehicle:
@@ -44,12 +46,15 @@ def run(arguments: argparse.Namespace) -> int:
                 raise InputError("--save-vehicle: the paper's problem learns nothing")
             claim_file(vehicle_file, arguments.force)
         folder = claim_run_folder(arguments, scenario.name)
+        view.open()
         print(scenario.description or scenario.name, flush=True)
-        result = simulate(scenario, controller, _Progress(received))
-        print_summary(write_run(result, folder, gif=arguments.gif), folder)
+        result = simulate(scenario, controller, _Progress(received, view.watcher(scenario)))
+        print_summary(write_run(result, folder, arguments.gif, arguments.record), folder)
         if vehicle_file and result.samples and (estimates := result.samples[-1].estimates):
             write_whole(vehicle_file, learned_vehicle_text(scenario.vehicle, estimates))
             print(f"vehicle: {vehicle_file}")
+        if not received:
+            view.linger()
     return 0 if result.succeeded else 1
 
 
@@ -74,10 +79,11 @@ def _deferred_signals() -> Iterator[list[int]]:
 class _Progress:
     """Shows the progress of a long run, and ends it once a signal has come."""
 
-    def __init__(self, signals: list[int]) -> None:
-        self._signals, self._shown = signals, monotonic()
+    def __init__(self, signals: list[int], watch: Callable[["Sample"], None]) -> None:
+        self._signals, self._watch, self._shown = signals, watch, monotonic()
 
     def __call__(self, sample: "Sample") -> None:
+        self._watch(sample)
         if self._signals:
             raise KeyboardInterrupt
         if monotonic() - self._shown > _PROGRESS_PERIOD:

@@ -8,7 +8,6 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Command, Status
 from bicycle_mpc.models.state import State
 from bicycle_mpc.simulation.judge import Judge
-from bicycle_mpc.simulation.judge import end_point as end_point
 from bicycle_mpc.simulation.run import Outcome, Run, Sample
 from bicycle_mpc.simulation.scenario import Scenario
 from bicycle_mpc.simulation.scripted import Script

@@ -11,7 +11,8 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
-from bicycle_mpc.analysis.run_folder import GIF_FILE, RUN_FILES, write_run
+from bicycle_mpc.analysis.run_folder import run_files, write_run
+from bicycle_mpc.analysis.view import ViewOptions
 from bicycle_mpc.files.output import claim_folder
 from bicycle_mpc.models.algebra import wrap_angle
 from bicycle_mpc.models.state import State, U
@@ -48,16 +49,18 @@ class ScenarioNode(StoppableNode):
         interface = parameters.declare(Interface())
         self._options = options = parameters.declare(ScenarioOptions())
         layout = parameters.declare(RouteFileOptions()).layout
+        self._view = parameters.declare(ViewOptions())
         parameters.watch()
         self._scenario = Scenario.load(
             options.scenario, interface.vehicle or None, options.speed, layout
         )
         out = Path(options.out).expanduser() if options.out else None
-        files = (*RUN_FILES, GIF_FILE) if options.gif else RUN_FILES
+        files = run_files(options.gif, self._view.record)
         self._folder = claim_folder(out, self._scenario.name, files, options.force)
         self._frame = interface.fixed_frame
         self._listener = Listener(self, self._scenario, interface)
         self._playthrough = Playthrough(self._scenario)
+        self._watch = self._view.watcher(self._scenario)
         self._writer = ThreadPoolExecutor(max_workers=1)  # the obstacle feed must not go stale
         self._written: Future[None] | None = None
 
@@ -145,9 +148,8 @@ class ScenarioNode(StoppableNode):
         if due or just_stopped or self._playthrough.finished:
             gained = (state.u - self._speed) / max(time - self._recorded_at, PLANT_STEP)
             command = self._listener.command(state, gained)
-            self._playthrough.record(
-                time, np.array(state), command, **self._listener.insight(state)
-            )
+            insight = self._listener.insight(state)
+            self._watch(self._playthrough.record(time, np.array(state), command, **insight))
             self._recorded_at, self._speed = time, state.u
         if time - self._shown_at >= _PROGRESS_PERIOD:
             self._shown_at = round(time)
@@ -171,7 +173,7 @@ class ScenarioNode(StoppableNode):
         run = self._playthrough.run()
 
         def write() -> None:
-            write_run(run, self._folder, gif=self._options.gif)
+            write_run(run, self._folder, self._options.gif, self._view.record)
             self.get_logger().info(f"{run.outcome}; the run is in {self._folder}")
 
         self._written = self._writer.submit(write)
