@@ -28,6 +28,7 @@ class Limits:
         self.heading_tolerance = settings.heading_tolerance  # rad
         self.allow_reverse = settings.allow_reverse
         self.steer_at_rest = settings.steer_at_rest
+        self.compile = settings.compile
         self.leave_corridor = settings.leave_corridor
         self.rest_speed = _REST_SPEED
         self.crawl_speed = 0.25 * math.sqrt(vehicle.length)  # m/s, Froude-scaled: 0.5 for a car

@@ -29,6 +29,7 @@ from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.mpc.formulation import Formulation
 from bicycle_mpc.mpc.optimiser import Optimiser, Solved
 from bicycle_mpc.mpc.solvers.problem import Plan
+from bicycle_mpc.native.compiling import is_building
 from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.planning.splitting import PreparedRoute, prepare_route
 from bicycle_mpc.settings import Settings, limited_vehicle
@@ -99,8 +100,7 @@ class Controller:
     @property
     def compiled(self) -> bool:
         """Whether updates run compiled code yet. It changes their speed, not their results."""
-        self._optimiser.rollout.adopt_compiled_code()
-        return self._optimiser.rollout.compiled
+        return self._optimiser.rollout.compiled and not is_building()
 
     @property
     def surroundings(self) -> Surroundings:

@@ -40,7 +40,6 @@ class Optimiser:
         self, time: float, attempt: Attempt, iterations: int, deadline: float
     ) -> tuple[Plan | None, Solved]:
         """A plan that is safe on the nonlinear model, or None if the car has to brake."""
-        self.rollout.adopt_compiled_code()
         instance = attempt.instance
         warm = self._shifted(time)
         guess = attempt.fresh_guess() if warm is None else warm

@@ -24,7 +24,7 @@ class SqpSolver:
         rollout, best = self._rollout, None
         rollout.load(instance, guess)
         for _ in range(iterations):
-            rollout.run.linearise()
+            rollout.sweeps.linearise.run()
             linear = rollout.scores()
             step = self._step.take(linear, deadline) if math.isfinite(sum(linear)) else None
             if step is None:
@@ -47,7 +47,7 @@ class SqpSolver:
         """The merit of the longest step that is no worse than before, or inf."""
         for length in _SHORTER_STEPS:
             self._rollout.arrays["length"][0] = length
-            self._rollout.run.advance()
+            self._rollout.sweeps.advance.run()
             merit = self._rollout.scores().merit
             if merit <= before + length * tolerance:
                 return merit

@@ -11,12 +11,12 @@ import casadi
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.buffered import Buffered
 from bicycle_mpc.daqp import UNBOUNDED, daqp
 from bicycle_mpc.mpc.solvers.problem import Problem
 from bicycle_mpc.mpc.solvers.rollout import Rollout
 from bicycle_mpc.mpc.solvers.stage_kernels import ROWS_A_SWEEP
 from bicycle_mpc.mpc.solvers.sweeps import Scores
+from bicycle_mpc.native.kernel import Kernel
 
 _NEAR = 0.02  # margins are scaled so that one below this is likely to bind
 _TOLERANCE = 1e-5
@@ -51,7 +51,7 @@ class Step:
         self._gradient = np.r_[np.zeros(free), np.sqrt(penalties) / 2]
 
         size, count = len(self._gradient), ROWS_A_SWEEP
-        self._programs: list[Buffered] = []
+        self._programs: list[Kernel] = []
         self._most_rows = max(_MOST_ROWS, 3 * horizon)
         while not self._programs or len(self._programs[-1].arrays["lba"]) < self._most_rows:
             program = daqp(casadi.Sparsity.diag(size), min(count, self._most_rows))
@@ -70,7 +70,7 @@ class Step:
         if linear.worst_margin >= -_TOLERANCE:
             self._z.fill(0.0)
             arrays["slacks"].fill(0.0)
-            rollout.run.advance()
+            rollout.sweeps.advance.run()
             return rollout.scores().merit, linear.least_merit
         new = (self._margins < _NEAR).nonzero()[0]
         if len(new) == 0:
@@ -89,7 +89,7 @@ class Step:
                 return None
             self._z[:] = answer[: self._free]
             np.multiply(answer[self._free :], self._slack_size, out=arrays["slacks"])
-            rollout.run.advance()
+            rollout.sweeps.advance.run()
             reached = rollout.scores()
             if reached.worst_margin >= -_TOLERANCE:
                 return reached.merit, linear.least_merit + added_cost
@@ -112,7 +112,7 @@ class Step:
             size = len(places)
             places += self._columns[:size]
             self._chosen[places] = 1.0
-            self._rollout.run.rows()
+            self._rollout.sweeps.rows.run()
             self._chosen[places] = 0.0
             matrix[:free, first : first + size] = self._slopes[:, :size]
         matrix[free:, :count] = self._relief.take(rows, axis=1)

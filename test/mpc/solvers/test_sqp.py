@@ -1,4 +1,6 @@
 import math
+import shutil
+import time
 
 import numpy as np
 import pytest
@@ -67,3 +69,19 @@ def test_an_unsafe_plan_gives_way_to_the_last_one_and_then_to_braking(pose):
     assert optimiser.plan(0.1, strict, 4, math.inf)[1] is Solved.LAST
     assert optimiser.plan(0.2, strict, 4, math.inf) == (None, Solved.NONE)
     assert optimiser.plan(0.3, attempt, 4, math.inf)[1] is Solved.NEW
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_compiled_code_gives_the_interpreters_result_bit_for_bit(pose, preset):
+    problem, attempt = pose(Settings.load(preset))
+    interpreted, compiled = Rollout(problem, compile=False), Rollout(problem, compile=True)
+    deadline = time.monotonic() + 300
+    while not compiled.compiled:
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    first, second = (
+        SqpSolver(problem, rollout).solve(attempt.instance, attempt.fresh_guess(), 4, math.inf)
+        for rollout in (interpreted, compiled)
+    )
+    assert all(map(np.array_equal, first, second))

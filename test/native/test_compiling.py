@@ -5,19 +5,16 @@ import sys
 import time
 
 import casadi
-import numpy as np
 import pytest
 
-from bicycle_mpc import Settings
-from bicycle_mpc.mpc.solvers.compiling import Library
-from bicycle_mpc.mpc.solvers.rollout import Rollout
-from bicycle_mpc.mpc.solvers.sqp import SqpSolver
+from bicycle_mpc.native.compiling import Library
+from bicycle_mpc.native.kernel import Kernel
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 
 USER = """
 import casadi, time
-from bicycle_mpc.mpc.solvers.compiling import Library
+from bicycle_mpc.native.compiling import Library
 x = casadi.SX.sym("x")
 library = Library((casadi.Function("scaled", [x], [3 * x]),))
 while library.path is None:
@@ -81,13 +78,13 @@ def test_control_works_without_a_working_compiler(cache, monkeypatch, drive, com
     assert not list(cache.glob("*.so"))
 
 
-@pytest.mark.parametrize("preset", ["default", "paper"])
-def test_compiled_code_gives_the_interpreters_result_bit_for_bit(pose, preset):
-    problem, attempt = pose(Settings.load(preset))
-    interpreted, compiled = Rollout(problem, compile=False), Rollout(problem, compile=True)
-    wait_for(lambda: compiled.adopt_compiled_code() or compiled.compiled)
-    first, second = (
-        SqpSolver(problem, rollout).solve(attempt.instance, attempt.fresh_guess(), 4, math.inf)
-        for rollout in (interpreted, compiled)
-    )
-    assert all(map(np.array_equal, first, second))
+def test_a_kernel_changes_over_to_compiled_code_by_itself(cache):
+    x = casadi.SX.sym("x", 2)
+    kernel = Kernel(casadi.Function("wave", [x], [casadi.sin(7 * x)], ["x"], ["y"]), compile=True)
+    kernel.arrays["x"][:] = 1.0, 2.0
+    kernel.run()
+    interpreted = kernel.arrays["y"].tolist()
+    wait_for(lambda: kernel.compiled)
+    kernel.arrays["y"][:] = 0.0
+    kernel.run()
+    assert kernel.arrays["y"].tolist() == interpreted == [math.sin(7), math.sin(14)]

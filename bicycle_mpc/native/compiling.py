@@ -15,11 +15,12 @@ from pathlib import Path
 
 import casadi
 
-from bicycle_mpc.mpc.solvers import compile_job
+from bicycle_mpc.native import compile_job
 
 # No fused or reordered arithmetic: results match CasADi's interpreter bit for bit, so it does not
 # matter when a run switches over.
 _FLAGS = ("-O1", "-ffp-contract=off", "-fno-builtin", "-fPIC", "-shared")
+_BUILDING: list["Library"] = []
 
 
 class Library:
@@ -34,17 +35,12 @@ class Library:
         target = (sys.platform, platform.machine(), platform.libc_ver(), _FLAGS)
         self._key = compile_job.checksum(f"{target}{source}".encode())
         with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: there is no home folder
-            self.path = self._intact_entry(_user_cache())
+            self.path = compile_job.intact_entry(_user_cache() / self._key)
         compiler = _compiler()
-        if self.path is None and compiler:
+        self.building = self.path is None and bool(compiler)
+        if self.building:
+            _BUILDING.append(self)
             threading.Thread(target=self._build, args=(source, compiler), daemon=True).start()
-
-    def _intact_entry(self, folder: Path) -> Path | None:
-        # Loading a damaged library can crash the process, so its name carries its checksum.
-        for entry in folder.glob(f"{self._key}-*.so"):
-            if entry.stem == f"{self._key}-{compile_job.checksum(entry.read_bytes())}":
-                return entry
-        return None
 
     def _build(self, source: str, compiler: list[str]) -> None:
         with contextlib.suppress(OSError):  # the interpreter carries on
@@ -58,7 +54,14 @@ class Library:
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,
             )
-            self.path = self._intact_entry(work.parent)
+            self.path = compile_job.intact_entry(work.parent / self._key)
+        self.building = False
+        _BUILDING.remove(self)
+
+
+def is_building() -> bool:
+    """Whether any library of this process is still on its way."""
+    return bool(_BUILDING)
 
 
 def _compiler() -> list[str]:
