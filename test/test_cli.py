@@ -61,6 +61,14 @@ def test_a_bad_file_gives_status_2_and_one_line(tmp_path):
     assert result.stderr == f"bicycle-mpc: {path}: unknown key 'mas'; the nearest is 'mass'\n"
 
 
+@pytest.mark.parametrize("flag", ["--view", "--record"])
+def test_the_view_without_its_extra_says_how_to_get_it(capsys, monkeypatch, tmp_path, flag):
+    monkeypatch.setitem(sys.modules, "rerun", None)
+    assert main(["simulate", "slalom", flag, "--out", str(tmp_path / "run")]) == 2
+    assert "pip install '.[view]'" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
+
+
 def test_a_terminal_that_knows_only_ascii():
     result = python("-m", "bicycle_mpc", "check", "c_class", PYTHONIOENCODING="ascii")
     assert (result.returncode, result.stderr) == (0, "")

@@ -1,6 +1,7 @@
 """Recompute the paper's tables and figures, with the published ones beside them"""
 
 import argparse
+import sys
 from pathlib import Path
 
 from bicycle_mpc.errors import InputError
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     files = (REPORT_FILE, SUMMARY_FILE)
     folder = claim_folder(arguments.out, RUN_NAME, files, arguments.force, rerun=True)
     findings = {}
-    for name, found in studies(reference):
+    for name, found in studies(reference, lambda text: print(f"  {text}", file=sys.stderr)):
         print(found.headline, flush=True)
         findings[name] = found
     write_report(findings, folder)

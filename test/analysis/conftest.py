@@ -1,3 +1,5 @@
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -29,3 +31,36 @@ def straight_run():
         return Run(scenario, samples, outcome)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """Starts a headless browser that can reach this machine only, with any further flags."""
+    webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium")
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    driver = shutil.which("chromedriver")
+    if not (program and driver):
+        pytest.skip("needs chromium and chromedriver")
+
+    def start(*flags):
+        options = webdriver.ChromeOptions()
+        options.binary_location = program
+        options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
+        for flag in (
+            "--headless",
+            "--window-size=1100,1000",
+            "--disable-quic",
+            "--disable-dev-shm-usage",
+            "--no-first-run",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+            *flags,
+        ):
+            options.add_argument(flag)
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            options.add_argument("--no-sandbox")  # it will not start as root otherwise
+        return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+    return start

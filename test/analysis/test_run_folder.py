@@ -73,6 +73,7 @@ def test_a_failed_run_opens_with_what_when_and_where(straight_run, tmp_path):
     assert "hit the obstacle at (6.00, 0.00)" in opening
 
 
+@pytest.mark.slow
 def test_a_long_run_keeps_all_its_data_and_a_small_report(straight_run, tmp_path):
     run = straight_run(30_000, route=None, goal={"x": 6000, "y": 0, "speed": 2})
     write_run(run, tmp_path)

@@ -7,6 +7,7 @@ from bicycle_mpc.cli import main
 pytest.importorskip("vehiclemodels", reason="commonroad-vehicle-models is not installed")
 
 
+@pytest.mark.slow
 def test_with_no_outside_data_it_writes_the_whole_report_and_names_its_truth(tmp_path, capsys):
     assert main(["paper", "--out", str(tmp_path)]) == 0
     assert "multi-body" in capsys.readouterr().out

@@ -17,6 +17,11 @@ _STEPS = (0.01, 0.05, 0.1)  # s
 _SAMPLES = 1000
 _DRIVE_STEPS = 200
 _AGREEMENT = 1e-9
+_WORDS = {
+    "A": "the Jacobian of one step, A",
+    "b1": "the lateral speed's derivative by the speed, b₁",
+    "b2": "the yaw rate's derivative by the speed, b₂",
+}
 # Parts of the reduced Jacobian, whose rows and columns are u, v and the yaw rate.
 _B1, _B2, _B, _A_HAT = np.s_[..., 1, 0], np.s_[..., 2, 0], np.s_[..., 1:, 0], np.s_[..., 1:, 1:]
 
@@ -60,9 +65,20 @@ def study(car: Vehicle) -> Findings:
         table(
             ("Check", "Found", "Must be at most"),
             [
-                *((f"Largest difference in {k}", v, _AGREEMENT) for k, v in differences.items()),
-                ("Largest ‖Â(k,0)‖ (Proposition 1)", bound["largest_a_product"], 1),
-                ("Largest ‖b(k,0)‖ (Proposition 2)", bound["largest_b_product"], bound["bound"]),
+                *(
+                    (f"Largest difference in {_WORDS[k]}", v, _AGREEMENT)
+                    for k, v in differences.items()
+                ),
+                (
+                    "Growth of a lateral error, ‖Â(k,0)‖ (Proposition 1)",
+                    bound["largest_a_product"],
+                    1,
+                ),
+                (
+                    "Lateral effect of a speed error, ‖b(k,0)‖ (Proposition 2)",
+                    bound["largest_b_product"],
+                    bound["bound"],
+                ),
             ],
         ),
     )
@@ -153,6 +169,6 @@ def _plot(car: Vehicle) -> Html:
             axes.plot(speeds, values, style, color=COLOURS["paper"], label=f"{dt:g} s step")
         axes.axvspan(0, published.CONDITION_SPEED, color="0.93", label="plotted in the paper")
         axes.axhline(1, color="black", linewidth=0.8)
-        axes.set(title=title, xlabel="u (m/s)", xlim=(0, speeds[-1]))
+        axes.set(title=title, xlabel="speed (m/s)", xlim=(0, speeds[-1]))
     left.legend(loc="lower right")
     return embedded(figure, "The lateral error matrix of the paper's model, for the C-class car.")

@@ -39,7 +39,7 @@ def study(car: Vehicle, continuous: Array) -> Findings:
             f"resistance: RMS position error in m at a {DT:g} s step."
         ),
         table(
-            ("u₀ (m/s)", *SPEEDS),
+            ("Initial speed (m/s)", *SPEEDS),
             [(model, *(f"{value:.4f}" for value in by_speed[model])) for model in _MODELS],
         ),
         paragraph(

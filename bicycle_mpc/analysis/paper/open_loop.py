@@ -29,6 +29,11 @@ _PUBLISHED = {"paper": published.DYNAMIC_ERRORS, "kinematic": published.KINEMATI
 _PRINTED_PRECISION = 0.01  # m
 _FITTED_SPEEDS = (2, 5, 8, 10)  # m/s: the other runs are kept unseen
 _FIRST_GUESS = {"friction": 1.0, "rolling_resistance": 0.1, "drag": 0.3}
+_WORDS = {
+    "friction": "a friction coefficient of {:.3g}",
+    "rolling_resistance": "a rolling resistance of {:.3g} m/s²",
+    "drag": "an air drag of {:.3g} N·s²/m²",
+}
 _FIT_BOUNDS = ((0.1, 0.0, 0.0), (3.0, 2.0, 20.0))
 
 
@@ -51,7 +56,9 @@ def study(reference: Reference) -> Findings:
         "3. Table II: open-loop accuracy",
         paragraph(
             f"RMS position error in m over {DURATION:g} s after a {CONTROL.steering} rad step, "
-            f"coasting, at a {DT:g} s step. The truth is {reference.name}."
+            f"coasting, at a {DT:g} s step. The truth is {reference.name}. The paper's "
+            "published figures are in brackets. The improvement is that of its model over the "
+            "kinematic one."
         ),
         _table(reference, errors, improvements),
         *map(paragraph, _carsim_notes(reference, errors, fit) if fit else _multibody_notes()),
@@ -80,16 +87,16 @@ def _table(reference: Reference, errors: dict[str, Array], improvements: Array) 
         return [f"{a:{form}} ({b:{form}})" for a, b in zip(ours, printed, strict=True)]
 
     columns: dict[str, Any] = {
-        "u₀ (m/s)": SPEEDS,
+        "Initial speed (m/s)": SPEEDS,
         "paper (published)": beside(errors["paper"], _PUBLISHED["paper"], ".2f"),
         "kinematic (published)": beside(errors["kinematic"], _PUBLISHED["kinematic"], ".2f"),
         "Improvement in % (published)": beside(improvements, published.IMPROVEMENTS, "+.0f"),
         "refined": [f"{error:.2f}" for error in errors["refined"]],
-        "This run was": [
-            "fitted" if reference.is_carsim and speed in _FITTED_SPEEDS else "unseen"
-            for speed in SPEEDS
-        ],
     }
+    if reference.is_carsim:
+        columns["Refined was fitted to this run"] = [
+            "yes" if speed in _FITTED_SPEEDS else "no" for speed in SPEEDS
+        ]
     return table(list(columns), zip(*columns.values(), strict=True))
 
 
@@ -110,12 +117,13 @@ def _carsim_notes(
         ]
         verdict = ", and ".join(differences) or f"as printed, to {_PRINTED_PRECISION:g} m"
         comparisons.append(f"The {model} model's error is {verdict}.")
-    shipped = ", ".join(f"{name} {getattr(reference.vehicle, name):.3g}" for name in fit)
+    shipped = ", ".join(form.format(getattr(reference.vehicle, k)) for k, form in _WORDS.items())
     return [
         " ".join([*comparisons, "Both use Table I as printed, with nothing tuned."]),
-        f"The refined model uses the c_class preset: {shipped}. Fitting those afresh to the "
+        f"The refined model also needs three values that Table I lacks. Our C-class car has "
+        f"{shipped}. Fitting those afresh to the "
         f"{', '.join(map(str, _FITTED_SPEEDS))} m/s runs read here gives "
-        f"{', '.join(f'{value:.3g}' for value in fit.values())}.",
+        f"{', '.join(f'{value:.3g}' for value in fit.values())}. The other runs test them.",
     ]
 
 
@@ -146,5 +154,5 @@ def _plot(reference: Reference, runs: dict[str, Array], errors: dict[str, Array]
     path.axis("equal")
     path.legend(loc="center left")
     growth.set(title=f"Error from {PLOTTED_SPEED} m/s", xlabel="time (s)", ylabel="distance (m)")
-    by_speed.set(title="Table II", xlabel="u₀ (m/s)", ylabel="RMS error (m)")
+    by_speed.set(title="Table II", xlabel="initial speed (m/s)", ylabel="RMS error (m)")
     return embedded(figure, f"The models against {reference.name}.")

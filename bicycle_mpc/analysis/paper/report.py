@@ -1,6 +1,6 @@
 """Runs every study and writes them up as one page and one JSON file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from bicycle_mpc.analysis.paper import condition, discretisation, open_loop, step_steer, stop_and_go
@@ -16,13 +16,16 @@ RUN_NAME = "paper"
 REPORT_FILE = "report.html"
 
 
-def studies(reference: Reference) -> Iterator[tuple[str, Findings]]:
+def studies(
+    reference: Reference, progress: Callable[[str], object]
+) -> Iterator[tuple[str, Findings]]:
     """Each study's name and findings, as it finishes."""
     car = idealised(Vehicle.load("c_class"))
     yield "condition", condition.study(car)
     truth = continuous(car, SPEEDS)
     yield "step_steer", step_steer.study(car, truth)
     yield "table_ii", open_loop.study(reference)
+    progress("driving stop-and-go twice with IPOPT, which takes the longest")
     yield "stop_and_go", stop_and_go.study()
     yield "discretisation", discretisation.study(car, truth)
 

@@ -23,7 +23,7 @@ from bicycle_mpc.models.stepping import step
 from bicycle_mpc.models.vehicle import Vehicle
 
 _STEPS = (0.01, 0.05, 0.1)  # s
-_MODELS = ("forward_euler", "paper", "refined")
+_MODELS = {"forward_euler": "forward Euler", "paper": "paper", "refined": "refined"}
 _DIVERGED_YAW_RATE = 10.0  # rad/s, some 14 times the true one
 
 
@@ -31,7 +31,7 @@ def study(car: Vehicle, continuous: Array) -> Findings:
     truth = continuous[:, SPEEDS.index(PLOTTED_SPEED)]
     runs = {(model, dt): _drive(car, model, dt) for model in _MODELS for dt in _STEPS}
     results = {key: _compare(states, truth, dt=key[1]) for key, states in runs.items()}
-    rows = [(model, *(_cell(results[model, dt]) for dt in _STEPS)) for model in _MODELS]
+    rows = [(_MODELS[model], *(_cell(results[model, dt]) for dt in _STEPS)) for model in _MODELS]
     body = section(
         "2. Step steer",
         paragraph(
@@ -44,7 +44,7 @@ def study(car: Vehicle, continuous: Array) -> Findings:
         table(("RMS error of the yaw rate", *(f"{dt:g} s step" for dt in _STEPS)), rows),
     )
     diverged = [
-        f"{model} diverges at a {dt:g} s step"
+        f"{_MODELS[model]} diverges at a {dt:g} s step"
         for (model, dt), result in results.items()
         if result["diverged_at"]
     ]
@@ -82,7 +82,7 @@ def _plot(runs: dict[tuple[str, float], Array], truth: Array) -> Html:
     figure = new_figure(5.4)
     grid = figure.subplots(2, len(_STEPS), sharex=True, sharey="row")
     for row, column, label in zip(
-        grid, (V, YAW_RATE), ("v (m/s)", "yaw rate (rad/s)"), strict=True
+        grid, (V, YAW_RATE), ("lateral speed (m/s)", "yaw rate (rad/s)"), strict=True
     ):
         peak = truth[:, column].max()
         row[0].set(ylabel=label, ylim=(-0.5 * peak, 2.5 * peak), xlim=(0, DURATION))
@@ -91,7 +91,7 @@ def _plot(runs: dict[tuple[str, float], Array], truth: Array) -> Html:
             for model in _MODELS:
                 values = runs[model, dt][:, column]
                 time = times(dt)[: len(values)]
-                axes.plot(time, values, color=COLOURS[model], linewidth=1, label=model)
+                axes.plot(time, values, color=COLOURS[model], linewidth=1, label=_MODELS[model])
     for top, bottom, dt in zip(grid[0], grid[1], _STEPS, strict=True):
         top.set_title(f"{dt:g} s step")
         bottom.set_xlabel("time (s)")

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -68,7 +69,12 @@ def test_the_dynamic_column_is_lower_than_published_and_the_report_says_so(table
 
 def test_refined_is_within_half_a_metre_of_carsim_at_every_speed(table_ii):
     assert max(table_ii.figures["errors"]["refined"]) < 0.5
-    assert table_ii.section.count("<td>unseen</td>") == 6
+    assert table_ii.section.count("<td>no</td>") == 6
+
+
+def test_the_report_speaks_in_words(table_ii, truth):
+    for found in (table_ii, step_steer.study(LINEAR, truth)):
+        assert re.findall(r"\w+_\w+", found.headline + re.sub("<[^>]*>", " ", found.section)) == []
 
 
 def test_the_preset_holds_the_fitted_values(table_ii):

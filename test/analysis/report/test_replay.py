@@ -1,15 +1,13 @@
 """The report in a real browser."""
 
-import os
-import shutil
-
 import pytest
 
 from bicycle_mpc.analysis.run_folder import write_run
 
-webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium")
-from selenium.webdriver.common.keys import Keys  # noqa: E402
-from selenium.webdriver.support.ui import Select, WebDriverWait  # noqa: E402
+pytest.importorskip("selenium.webdriver", reason="needs selenium")
+
+from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.ui import Select, WebDriverWait
 
 NAME = "<i>mine</i> & $co$"
 DESCRIPTION = '</script><b id="made">5 < 6</b>'
@@ -17,30 +15,8 @@ UTM = (500_000.0, 5_400_000.0)
 
 
 @pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    driver = shutil.which("chromedriver")
-    if not (program and driver):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    for flag in (
-        "--headless",
-        "--window-size=1100,1000",
-        "--disable-gpu",
-        "--disable-quic",
-        "--disable-dev-shm-usage",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ):
-        options.add_argument(flag)
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")  # it will not start as root otherwise
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+def browser(chromium):
+    with chromium("--disable-gpu") as chrome:
         yield chrome
 
 
