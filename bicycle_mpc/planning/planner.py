@@ -49,7 +49,7 @@ class Planner:
         """`yielding` says that the last reference stopped for an obstacle."""
         time, segment, car = situation.time, path.segment, self.limits.vehicle
         speed = math.hypot(max(situation.state.u * segment.direction, 0.0), situation.state.v)
-        onward = situation.last.acceleration * segment.direction
+        onward = situation.acceleration * segment.direction
         onward = min(max(onward, -car.max_braking), car.max_acceleration)
         motion = Motion(path.station, speed, onward, yielding)
         wheel = situation.wheel + situation.steering_offset

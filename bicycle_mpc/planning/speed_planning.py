@@ -20,7 +20,7 @@ from bicycle_mpc.world.surroundings import Surroundings
 
 _MISS_COST, _FAIR_MISS = 1e2, 0.15  # per car width beside the end, and the widths that are free
 _REACTION_TIME = 0.1  # s from a scan to the command that answers it
-_SETTLING_TIME = 0.5  # s before a lower speed limit, in which the brakes ease off
+_SETTLING_TIME = 0.2  # s before a lower speed limit, in which the brakes ease off
 _CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
 
 
@@ -110,11 +110,26 @@ def _unhindered(
         if end <= outlook.grid[-1]:
             miss = abs(float(np.interp(end, lateral.stations, lateral.offset)))
             cost = _MISS_COST * max(min(miss / limits.vehicle.width, 1.0) - _FAIR_MISS, 0.0)
+    limit = _early_for_lower_limits(limit, path.speed_limit, distance, limits)
     limit = _braking_within_grip(limit, distance, path.curvature, limits)
     to_end = float(distance[-1] + end - stations[-1])
     return SpeedProfile(
         stations, distance, limit, to_end, limits.braking, path.curvature, cost=cost
     )
+
+
+def _early_for_lower_limits(limit: Array, posted: Array, distance: Array, limits: Limits) -> Array:
+    """Brakes cannot let go at once, so a limit that drops is reached a moment before it begins."""
+    if posted[0] == posted.min() == posted.max():
+        return limit
+    squared = posted**2
+    drops = (squared[:-1] - squared[1:] > 2 * limits.braking * np.diff(distance) + 1e-9).nonzero()[0]
+    if not len(drops):
+        return limit
+    lower = posted[drops + 1, None]
+    begins, ends = distance[drops, None] - _SETTLING_TIME * lower, distance[drops + 1, None]
+    approach = np.sqrt(lower**2 + 2 * limits.braking * np.maximum(begins - distance, 0.0))
+    return np.minimum(limit, np.where(distance <= ends, approach, np.inf).min(axis=0))
 
 
 def _braking_within_grip(limit: Array, distance: Array, curvature: Array, limits: Limits) -> Array:
