@@ -63,16 +63,27 @@ def find_blocks(
     body, length = limits.body.travelling(direction), limits.vehicle.length
     place, turn = line.x + 1j * line.y, np.exp(1j * (line.sideslip - line.heading))
     window = body.half_length + np.abs(place[1:] - place[:-1]).max() / 2
-    # A first cut, with each capsule as a disc that covers its whole motion.
     mean, doubt = (timing.late + timing.early) / 2, (timing.late - timing.early) / 2
-    middle = (capsules.after(mean[:, None]).middle - place[:, None]) * turn[:, None] - body.offset
-    size = capsules.half + capsules.radius + wanted.preferred
-    size = size + doubt[:, None] * np.abs(capsules.velocity)
-    wide = np.maximum(np.maximum(line.left, line.right), body.half_width) + length / 2
-    near = (np.abs(middle.real) < size + window) & (np.abs(middle.imag) < size + wide[:, None])
-    station, index = (near & (to_end >= 0)[:, None]).nonzero()
+    wide = np.maximum(np.maximum(line.left, line.right), body.half_width) + wanted.preferred
+    count = np.count_nonzero(to_end >= 0) or 1
+    centres = (place + body.offset * turn.conj())[:count]
+    # A first cut, with each capsule as a disc that covers its whole motion.
+    moving = capsules.velocity.nonzero()[0]
+    station, index = capsules.near(centres, np.hypot(wide[:count], window + wanted.preferred))
+    if len(moving):
+        stands = capsules.velocity[index] == 0
+        station = np.concatenate([station[stands], np.repeat(np.arange(count), len(moving))])
+        index = np.concatenate([index[stands], np.tile(moving, count)])
+    middle = capsules.middle[index] + capsules.velocity[index] * mean[station]
+    middle = (middle - centres[station]) * turn[station]
+    size = (capsules.half + capsules.radius)[index] + np.abs(capsules.velocity)[index] * doubt[
+        station
+    ]
+    near = np.abs(middle.real) < size + window + wanted.preferred
+    near &= np.abs(middle.imag) < size + wide[station]
+    station, index, middle = station[near], index[near], middle[near]
 
-    each, middle = capsules.select(index), middle[station, index]
+    each = capsules.select(index)
     axis, velocity = each.axis * turn[station], each.velocity * turn[station]
     sweep = np.zeros(len(station), complex)  # half of the motion that matters
     if velocity.any():

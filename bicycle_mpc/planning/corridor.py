@@ -10,11 +10,12 @@ from bicycle_mpc.planning.lateral_offset import trace
 from bicycle_mpc.planning.segment import Samples, Segment
 
 SIDES = np.array([1.0, -1.0])[:, None, None]  # left, right
-_TOLERANCE = 0.01  # car widths outside that still count as inside
+_FINE_POINTS = 9
+_TOLERANCE = 0.02  # car widths outside that still count as inside
 
 
 class Excess(NamedTuple):
-    """For the left and right sides; at the nose, the rear axle and the tail; at each station."""
+    """For the left and right sides; at points along each; at each station."""
 
     outside: Array  # m past the edge, negative inside
     gain: Array  # m more for each metre that the body moves to its own left
@@ -24,27 +25,31 @@ class Excess(NamedTuple):
         return self.outside.max(axis=(0, 1)) > _TOLERANCE * limits.vehicle.width
 
 
-def excess(segment: Segment, path: Samples, stations: Array, limits: Limits) -> Excess:
+def excess(
+    segment: Segment, path: Samples, stations: Array, limits: Limits, fine: bool = True
+) -> Excess:
     """Each point of the body is compared with the corridor beside that point.
 
     In a bend the ends reach furthest outwards, and the side at the rear axle furthest inwards.
+    A corner of the corridor can meet the side anywhere, and only the `fine` measure sees that.
     """
     body = limits.body.travelling(segment.direction)
     axle = -segment.direction * limits.vehicle.rear_length
-    arms = np.array([body.offset + body.half_length, axle, body.offset - body.half_length])[:, None]
-    beside = stations + arms
-    line = Samples(*(v.reshape(beside.shape) for v in trace(segment, None, beside.ravel())))
-    facing, tangent = np.exp(1j * (path.heading - path.sideslip)), np.exp(-1j * line.heading)
+    ends = body.offset + body.half_length * np.linspace(-1, 1, _FINE_POINTS if fine else 2)
+    arms = np.append(ends, axle)[:, None]
+    facing = np.exp(1j * (path.heading - path.sideslip))
     points = path.x + 1j * path.y + facing * (arms + 1j * body.half_width * SIDES)
-    local = (points - line.x - 1j * line.y) * tangent
-    # The offset from the circle that the line follows there, in a form that holds for a straight.
-    bend = (
-        line.curvature
-        if segment.closed
-        else line.curvature * (abs(beside - segment.end / 2) < segment.end / 2)
-    )
-    offset = (2 * local.imag - bend * np.abs(local) ** 2) / (1 + np.abs(1 + 1j * bend * local))
-    outside = SIDES * offset - np.stack([line.left, line.right])
+    beside = stations + arms
+    for _ in range(2 if fine else 1):
+        line = Samples(*(v.reshape(beside.shape) for v in trace(segment, None, beside.ravel())))
+        tangent = np.exp(-1j * line.heading)
+        local = (points - line.x - 1j * line.y) * tangent
+        # Measured from the circle that the line follows there, in a form that holds for a straight.
+        bend = line.curvature * (segment.closed | ((beside > 0) & (beside < segment.end)))
+        scale = np.abs(1 + 1j * bend * local)
+        beside = beside + local.real / np.maximum(scale, 0.3)
+    offset = (2 * local.imag - bend * np.abs(local) ** 2) / (1 + scale)
+    outside = SIDES * offset - np.where(SIDES > 0, line.left, line.right)
     return Excess(outside, SIDES * (facing * tangent).real, arms)
 
 

@@ -154,9 +154,13 @@ class OffsetProgram:
         """The whole body inside the corridor, linearised about the present path."""
         segment, present, limits, basis = self._segment, self._present, self._limits, self._basis
         stations = present.stations
-        now = on_line = excess(segment, trace(segment, None, stations), stations, limits)
+        now = on_line = excess(
+            segment, trace(segment, None, stations), stations, limits, self._fitting
+        )
         if present.offset.any():
-            now = excess(segment, trace(segment, present, stations), stations, limits)
+            now = excess(
+                segment, trace(segment, present, stations), stations, limits, self._fitting
+            )
         # Where the line or the present path is already nearer the edge, this one may be as well.
         allowed = np.maximum(np.maximum(on_line.outside, now.outside), -limits.min_clearance)
         if self._fitting:

@@ -30,15 +30,15 @@ def choose_path(
     `profile` is that of the `present` path, if it is known already.
     """
     if present is None and not outlook.fitting:
+        profile = profile or plan_speed(outlook, None)
         cleared = outlook.segment.clearance is not None
-        if cleared or not outlook.capsules.size:
-            profile = profile or plan_speed(outlook, None)
-            if profile.cost == 0:
-                return None, profile
+        if profile.cost == 0 and (cleared or not profile.nearby.size):
+            return None, profile
     chosen = present
     for candidates in _attempts(outlook, present, qp):
         for lateral in candidates:
-            found = plan_speed(outlook, lateral)
+            known = profile if lateral is None and chosen is None else None
+            found = known or plan_speed(outlook, lateral)
             if found.cost == 0:
                 return lateral, found
             profile = profile or plan_speed(outlook, present)
@@ -73,7 +73,7 @@ def _attempts(
             distance,
             segment.end - grid,
             timing,
-            outlook.capsules,
+            outlook.vicinity.fitted,
             outlook.clearances,
             gap_now,
             limits,
@@ -100,7 +100,7 @@ def _attempts(
                 yield None if negligible else lateral
 
     yield candidates(Timing(early, late), crossing=False)
-    if outlook.capsules.velocity.any():
+    if outlook.vicinity.moving.size:
         yield candidates(Timing(early, late), crossing=True)
         # Look for a place to wait, out of the track of all that comes.
         changed = distance > max(
@@ -115,4 +115,6 @@ def _gap_now(outlook: Outlook, present: LateralOffset | None) -> float:
     here = trace(outlook.segment, present, np.array([outlook.motion.station]))
     body = outlook.limits.body.travelling(outlook.segment.direction)
     facing: Array = np.exp(1j * (here.heading - here.sideslip))
-    return float(outlook.capsules.gaps(body, here.x + 1j * here.y, facing).min(initial=np.inf))
+    return float(
+        outlook.vicinity.fitted.gaps(body, here.x + 1j * here.y, facing).min(initial=np.inf)
+    )

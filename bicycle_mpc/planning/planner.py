@@ -16,7 +16,7 @@ from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
 from bicycle_mpc.planning.speed_profile import Motion
-from bicycle_mpc.world.capsules import NO_CAPSULES
+from bicycle_mpc.world.vicinity import NOTHING
 from bicycle_mpc.world.surroundings import Surroundings
 
 _LOOK_AHEAD = 5.0  # s, or the horizon if that is longer
@@ -84,15 +84,15 @@ class Planner:
     def _outlook(
         self, segment: Segment, grid: Array, motion: Motion, surroundings: Surroundings, due: bool
     ) -> Outlook:
-        limits, capsules = self.limits, NO_CAPSULES
+        limits, vicinity = self.limits, NOTHING
         if due or not surroundings.is_empty:
             line = segment.sample(grid)
             if due:
                 self._fitting = line_misfits(segment, line, grid, limits)
             widest = float(max(line.left.max(), line.right.max())) + self.stray
             reach = widest + limits.vehicle.length + limits.margin + grid[1] - grid[0]
-            capsules = surroundings.along(line.x + 1j * line.y, reach)
-        return Outlook(segment, grid, motion, capsules, surroundings, self._fitting, limits)
+            vicinity = surroundings.along(line.x + 1j * line.y, reach)
+        return Outlook(segment, grid, motion, vicinity, surroundings, self._fitting, limits)
 
     def _grid(self, segment: Segment, motion: Motion) -> Array:
         """Stations out to past the stopping distance. The spacing changes in steps, and rarely."""

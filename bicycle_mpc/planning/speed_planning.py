@@ -17,6 +17,7 @@ from bicycle_mpc.planning.sweep import NARROW_SHARE, Sweep, standing_gaps
 from bicycle_mpc.planning.yielding import behind_leader, best_stop, is_clear
 from bicycle_mpc.world.capsules import Capsules
 from bicycle_mpc.world.surroundings import Surroundings
+from bicycle_mpc.world.vicinity import Vicinity
 
 _MISS_COST, _FAIR_MISS = 1e2, 0.15  # per car width beside the end, and the widths that are free
 _REACTION_TIME = 0.1  # s from a scan to the command that answers it
@@ -30,7 +31,7 @@ class Outlook(NamedTuple):
     segment: Segment
     grid: Array  # stations fixed to the segment, so that a place to stop at stays where it is
     motion: Motion
-    capsules: Capsules
+    vicinity: Vicinity
     surroundings: Surroundings
     fitting: bool  # on the line itself, the body would leave the corridor
     limits: Limits
@@ -55,17 +56,15 @@ def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
 
     sweep = Sweep(path, limits, segment.direction)
     profile = _within_sight(profile, sweep, outlook)
-    capsules = outlook.capsules
-    moves = capsules.velocity != 0
-    standing = capsules.select(~moves) if moves.any() else capsules
+    standing, moving = outlook.vicinity.standing, outlook.vicinity.moving
     gaps = standing_gaps(sweep, standing, profile.distance, outlook.clearances.least, limits)
     profile = _slowed_in_narrows(profile, gaps.least, limits)._replace(nearby=gaps.nearby)
     closed = gaps.closed
     if outlook.fitting:
         closed = closed | _outside_corridor(outlook, path, stations)
     conflicts = closed_pieces(closed.nonzero()[0])
-    if moves.any():
-        met, nearby = find_conflicts(sweep, capsules.select(moves), limits)
+    if moving.size:
+        met, nearby = find_conflicts(sweep, moving, limits)
         conflicts = conflicts.joined(met)
         profile = profile._replace(nearby=Capsules.joined([gaps.nearby, nearby]))
         if len(met.piece) and (lateral is None or not is_clear(profile, conflicts, motion, limits)):
@@ -123,7 +122,9 @@ def _early_for_lower_limits(limit: Array, posted: Array, distance: Array, limits
     if posted[0] == posted.min() == posted.max():
         return limit
     squared = posted**2
-    drops = (squared[:-1] - squared[1:] > 2 * limits.braking * np.diff(distance) + 1e-9).nonzero()[0]
+    drops = (squared[:-1] - squared[1:] > 2 * limits.braking * np.diff(distance) + 1e-9).nonzero()[
+        0
+    ]
     if not len(drops):
         return limit
     lower = posted[drops + 1, None]

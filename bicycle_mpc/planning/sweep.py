@@ -8,10 +8,11 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.planning.segment import Samples
-from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
 
 NARROW_SHARE = 0.5  # of the margin: a smaller gap is measured exactly, and slows the car
 _NEARBY = 1.5  # margins
+_MANY_PAIRS = 200
 _EASING_DISTANCE = 2.0  # car lengths in which a car that is too near has to get clear
 _SHARES = np.linspace(0.0, 1.0, 9)[:, None]  # of a piece, where exact gaps are taken
 
@@ -63,14 +64,28 @@ def standing_gaps(
 ) -> Gaps:
     """`floor` is the least gap allowed, and `distance` runs along the path."""
     least, closed = np.full(len(sweep.centre), np.inf), np.zeros(len(sweep.centre), bool)
-    reach = sweep.corner[:, None] + _NEARBY * limits.margin
-    piece, index = (standing.distance_to(sweep.centre[:, None]) < reach).nonzero()
+    if not standing.size:
+        return Gaps(least, closed, standing)
+    near = _NEARBY * limits.margin
+    piece, index = standing.near(sweep.centre, sweep.corner + near)
+    left = ((standing.middle[index] - sweep.centre[piece]) * sweep.axis.conj()[piece]).imag
+    beside = (
+        np.abs(left) - sweep.boxes.half_width[piece]
+        < (standing.half + standing.radius + near)[index]
+    )
+    piece, index = piece[beside], index[beside]
     if not len(piece):
-        return Gaps(least, closed, standing.select(index))
+        return Gaps(least, closed, NO_CAPSULES)
     pairs = standing.select(index)
     boxes = Footprint(*(sizes[piece] for sizes in sweep.boxes))  # type: ignore[arg-type]
-    gap = pairs.gaps(boxes, sweep.centre[piece], sweep.axis[piece])
-    nearby = standing.select(np.unique(index[gap < _NEARBY * limits.margin]))
+    seen = pairs.seen_from(boxes, sweep.centre[piece], sweep.axis[piece])
+    gap = boxes.distance(seen.real, seen.imag) - pairs.radius
+    kept = (gap < near).nonzero()[0]
+    if len(kept) > _MANY_PAIRS:  # only the nearest to each quarter of each box
+        kept = kept[gap[kept].argsort()]
+        quarter = 4 * piece + 2 * (seen.real > 0) + (seen.imag > 0)
+        kept = kept[np.unique(quarter[kept], return_index=True)[1]]
+    nearby = standing.select(np.unique(index[kept]))
     narrow = (gap < max(NARROW_SHARE * limits.margin, floor)).nonzero()[0]
     if not len(narrow):
         return Gaps(least, closed, nearby)

@@ -8,6 +8,8 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.footprint import Footprint
 
+_ROUNDED_DOWN = 1 - 2e-6  # more than single precision can add
+
 
 class Capsules(NamedTuple):
     """One array per field. A disc has no length; a polygon's edge has no radius."""
@@ -29,9 +31,12 @@ class Capsules(NamedTuple):
         return cls((start + end) / 2, axis, length / 2, radius, velocity, owner)
 
     @classmethod
-    def at(cls, points: Array) -> "Capsules":
-        zeros = np.zeros(len(points))
-        return cls(points, zeros + (1 + 0j), zeros, zeros, zeros + 0j, np.arange(len(points)))
+    def at(cls, points: Array, radius: float = 0.0) -> "Capsules":
+        count = len(points)
+        axis, velocity = np.ones(count, complex), np.zeros(count, complex)
+        return cls(
+            points, axis, np.zeros(count), np.full(count, radius), velocity, np.arange(count)
+        )
 
     @classmethod
     def joined(cls, groups: Iterable["Capsules"]) -> "Capsules":
@@ -47,24 +52,35 @@ class Capsules(NamedTuple):
     def select(self, which: np.ndarray) -> "Capsules":
         return Capsules(*[field[which] for field in self])
 
-    def cut(self, longest: float) -> "Capsules":
-        """The same shapes, in parts no longer than `longest`."""
-        if 2 * self.half.max(initial=0.0) <= longest:
-            return self
-        counts = np.maximum(np.ceil(2 * self.half / longest), 1).astype(int)
-        index = np.repeat(np.arange(self.size), counts)
-        parts, number = (
-            self.select(index),
-            np.arange(len(index)) - (counts.cumsum() - counts)[index],
-        )
-        half = parts.half / counts[index]
-        middle = parts.middle + parts.axis * ((2 * number + 1) * half - parts.half)
-        return parts._replace(middle=middle, half=half)
-
     def distance_to(self, places: Array) -> Array:
         """From each capsule's surface to `places`, which broadcast against the fields."""
         local = (places - self.middle) * self.axis.conj()
         return np.hypot(np.maximum(np.abs(local.real) - self.half, 0.0), local.imag) - self.radius
+
+    def near(self, places: Array, reach: Array) -> tuple[np.ndarray, np.ndarray]:
+        """Indices of places and capsules, in pairs: all within each place's `reach`, and some more.
+
+        |middle - place|² < (reach + size)² is linear in terms of each, so one product tests all.
+        """
+        middle, places = self.middle - places[0], places - places[0]
+        size = self.half + self.radius
+        ours = (
+            middle.real,
+            middle.imag,
+            size,
+            _ROUNDED_DOWN * (middle.real**2 + middle.imag**2) - size**2,
+            np.ones(self.size),
+        )
+        ones, squared = np.ones(len(places)), places.real**2 + places.imag**2
+        theirs = (
+            2 * places.real,
+            2 * places.imag,
+            2 * reach,
+            -ones,
+            reach**2 - _ROUNDED_DOWN * squared,
+        )
+        product = np.array(theirs, np.float32).T @ np.array(ours, np.float32)
+        return np.divmod((product > 0).ravel().nonzero()[0], max(self.size, 1))
 
     def seen_from(self, body: Footprint, place: Array | complex, facing: Array | complex) -> Array:
         """The point of each segment that is nearest to the body, in the body frame.

@@ -9,16 +9,16 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
-from bicycle_mpc.world.fitting import fit_capsules
+from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.world.fitting import fit_capsules, fit_surface
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
 from bicycle_mpc.world.shapes import Shapes
+from bicycle_mpc.world.vicinity import Tiles, Vicinity
 
 _DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its size
 _TOLERANCE = 0.01  # car widths by which a finely drawn obstacle may grow
 _SMALL_DISC = 0.25  # car widths
 _MANY_DISCS = 16
-_NEIGHBOURS = np.array([[-1], [0], [1]])
 
 
 class Senses(Protocol):
@@ -43,7 +43,7 @@ class Surroundings:
         self._limits, self._senses = limits, senses
         self.obstacles: list[Obstacle] = []  # those given, then those that move in scans
         self._shapes = Shapes()
-        self._sensed: tuple[Hashable, Capsules] = (None, NO_CAPSULES)  # for the last `along`
+        self._vicinity: tuple[Hashable, Vicinity] | None = None  # the last that `along` gave
 
     def configure(self, limits: Limits) -> None:
         self._limits = limits
@@ -59,13 +59,16 @@ class Surroundings:
             present += senses.moving(time)
         if present != self.obstacles:
             self.obstacles, self._shapes = present, self._outlined(present)
+            self._vicinity = None
 
     def around(self, centre: complex, reach: float) -> Shapes:
         """Every obstacle, and what is sensed within `reach` of `centre`."""
         senses = self._active_senses()
         if senses is None:
             return self._shapes
-        sensed = self._fitted(senses.points(centre, reach), senses.spacing)
+        sensed = fit_surface(
+            senses.points(centre, reach), senses.spacing, self._limits.vehicle.width
+        )
         capsules = Capsules.joined([self._shapes.capsules, sensed])
         return Shapes(capsules, self._shapes.polygons, senses.blocked)
 
@@ -79,26 +82,17 @@ class Surroundings:
         )
         return Shapes(capsules, self._shapes.polygons, senses.blocked)
 
-    def along(self, places: Array, reach: float) -> Capsules:
+    def along(self, places: Array, reach: float) -> Vicinity:
         """Every obstacle, and what is sensed within `reach` of any of `places`."""
-        senses = self._active_senses()
-        if senses is None:
-            return self._shapes.capsules
-        # Tiles as large as the reach: a point can only matter in a place's own, or next to it.
-        size = 2 ** (math.ceil(2 * math.log2(reach)) / 2)
-        column, row = (np.floor(values / size).astype(int) for values in (places.real, places.imag))
-        first_column, first_row = column.min() - 2, row.min() - 2
-        wanted = np.zeros((column.max() + 3 - first_column, row.max() + 3 - first_row), bool)
-        wanted[column - first_column + _NEIGHBOURS[:, None], row - first_row + _NEIGHBOURS] = True
-        key = senses.version, size, first_column, first_row, wanted.shape, wanted.tobytes()
-        if key != self._sensed[0]:
-            corner, extent = size * complex(first_column, first_row), size * complex(*wanted.shape)
-            points = senses.points(corner + extent / 2, max(extent.real, extent.imag) / 2 - size)
-            local = (points - corner) / size
-            tiles = local.real.astype(int), local.imag.astype(int)
-            kept = wanted.take(np.ravel_multi_index(tiles, wanted.shape, mode="clip"))
-            self._sensed = key, self._fitted(points[kept], senses.spacing)
-        return Capsules.joined([self._shapes.capsules, self._sensed[1]])
+        senses, width = self._active_senses(), self._limits.vehicle.width
+        tiles = senses and Tiles(places, reach)
+        key = senses and tiles and (senses.version, tiles.key)
+        if self._vicinity is None or key != self._vicinity[0]:
+            points, spacing = places[:0], 0.0
+            if senses and tiles:
+                points, spacing = tiles.among(senses.points(*tiles.circle)), senses.spacing
+            self._vicinity = key, Vicinity(self._shapes.capsules, points, spacing, width)
+        return self._vicinity[1]
 
     def standing(self, centre: complex, reach: float) -> Shapes:
         """`around`, without what moves."""
@@ -114,14 +108,6 @@ class Surroundings:
 
     def _active_senses(self) -> Senses | None:
         return self._senses if self._senses is not None and self._senses.active else None
-
-    def _fitted(self, points: Array, spacing: float) -> Capsules:
-        if not len(points):
-            return NO_CAPSULES
-        found = fit_capsules(points, 0.0, spacing / 2, self._limits.vehicle.width)
-        # A wall runs on between its last point here and its first in the next capsule.
-        half = found.half + np.minimum(found.half, spacing / 2)
-        return found._replace(half=half)
 
     def _outlined(self, obstacles: list[Obstacle]) -> Shapes:
         """Crowds of small discs merge. Slow obstacles stand: trackers' velocities are noisy."""
