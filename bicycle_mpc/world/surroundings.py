@@ -85,8 +85,8 @@ class Surroundings:
     def along(self, places: Array, reach: float) -> Vicinity:
         """Every obstacle, and what is sensed within `reach` of any of `places`."""
         senses, width = self._active_senses(), self._limits.vehicle.width
-        tiles = senses and Tiles(places, reach)
-        key = senses and tiles and (senses.version, tiles.key)
+        tiles = Tiles(places, reach) if senses else None
+        key: Hashable = (senses.version, tiles.key) if senses and tiles else None
         if self._vicinity is None or key != self._vicinity[0]:
             points, spacing = places[:0], 0.0
             if senses and tiles:

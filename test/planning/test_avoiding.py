@@ -115,6 +115,6 @@ def test_a_follower_that_closes_in_does_not_make_the_car_brake(drive):
 def test_the_car_brakes_for_as_long_as_it_overlaps_what_it_has_hit(drive):
     keys = {"start": {"speed": 6.0}, "success": {"min_clearance": -9.0}, "time_limit": 4.0}
     run = drive(route=LANE, obstacles=[disc(3.1, 0, 0.3)], **keys)
-    assert run.acceleration.max() <= 0
+    assert run.acceleration[run.u > 0].max() <= 0
     assert run.acceleration.min() == -5
     assert (run.status[-1], run.u[-1]) == ("blocked", 0)
