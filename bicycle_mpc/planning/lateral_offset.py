@@ -12,9 +12,9 @@ class LateralOffset(NamedTuple):
     """An offset from a segment at some of its stations. Past the last one, the offset is held."""
 
     stations: Array
-    offset: Array  # m to the left
+    offset: Array  # m to the left, of the centre of gravity
     slope: Array  # its first derivative along the segment
-    bend: Array  # 1/m, its second
+    bend: Array  # 1/m, the second derivative of the rear axle's offset
     yaw: Array  # rad, of the body, from the way it would point on the segment
 
     def at(self, stations: Array) -> "LateralOffset":

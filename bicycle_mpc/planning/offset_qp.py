@@ -1,6 +1,7 @@
 """The smoothest lateral offset that passes each obstacle on its chosen side: a small QP.
 
-The unknowns are the lateral offset's bend at evenly spaced knots, and slacks on the margins.
+The rear axle moves along the body in both gears, so the slope of its offset is the body's yaw, and
+its bend is the steering. The unknowns are that bend at evenly spaced knots, and slacks.
 """
 
 from functools import cached_property, lru_cache
@@ -33,12 +34,10 @@ _SPARE_CLEARANCE = 1.0  # least gaps, added since the geometry here is linearise
 class _Basis(NamedTuple):
     """Each quantity at every station, per unit of each unknown."""
 
-    offset: Array
-    slope: Array
+    axle: Array  # the rear axle's offset
+    yaw: Array  # its slope
     bend: Array
-    yaw: Array
-    lag: Array  # turns the path's angle at all stations into the body's
-    yaw_memory: Array  # the share of the first yaw left at each station
+    offset: Array  # the centre of gravity's
 
 
 class OffsetProgram:
@@ -62,18 +61,19 @@ class OffsetProgram:
         self._qp, self._line, self._present, self._limits = qp, line, present, limits
         self._segment, self._fitting = segment, fitting
         spacing = round(float(stations[1] - stations[0]), 6)
-        self._basis = basis = _basis(len(stations), spacing, car.rear_length, segment.direction)
+        self._lead = lead = segment.direction * car.rear_length
+        self._basis = basis = _basis(len(stations), spacing, lead)
         along, stride = stations - stations[0], (len(stations) - 1) // (KNOTS - 1)
         # What the lateral offset does if it never bends.
-        self._offset = present.offset[0] + present.slope[0] * along
-        self._slope = np.full(len(along), present.slope[0])
-        self._yaw = basis.lag @ self._slope + basis.yaw_memory * present.yaw[0]
+        self._yaw = float(present.slope[0] - lead * present.bend[0])
+        self._offset = present.offset[0] + self._yaw * along
+        axle = self._offset - lead * self._yaw
 
         # The path may assume that the car brakes for it.
         slowest = np.sqrt(np.maximum(speed**2 - 2 * limits.braking * along[::stride], 0.0))
         slowest = np.maximum(slowest, limits.crawl_speed)
         sharpest = np.minimum(_LOCK_SHARE * limits.curvature, limits.grip / slowest**2)
-        own = line.curvature[::stride]
+        own = np.sin(line.sideslip[::stride]) / lead
         self._lower = np.r_[np.minimum(-sharpest - own, 0.0), np.zeros(_SLACKS)]
         self._upper = np.r_[np.maximum(sharpest - own, 0.0), np.full(_SLACKS, UNBOUNDED)]
         quickest = car.max_steering_rate / car.wheelbase / slowest * stride * spacing
@@ -90,14 +90,14 @@ class OffsetProgram:
         slope_weight = reach * offset_weight
         cost = np.vstack(
             [
-                offset_weight[:, None] * basis.offset,
-                slope_weight[:, None] * basis.slope,
+                offset_weight[:, None] * basis.axle,
+                slope_weight[:, None] * basis.yaw,
                 reach**2 * basis.bend,
                 0.5 * reach**3 / (spacing * np.sqrt(stride)) * change,
             ]
         )
         # Offsets count in car widths, so that the penalties suit any size of car.
-        residuals = np.r_[offset_weight * self._offset, slope_weight * self._slope] / car.width
+        residuals = np.r_[offset_weight * axle, slope_weight * self._yaw] / car.width
         cost /= car.width
         self._hessian, self._gradient = cost.T @ cost, residuals @ cost[: len(residuals)]
         penalties = np.r_[np.full(_STRETCHES, _MARGIN_PENALTY), _HARD_PENALTY, _HARD_PENALTY]
@@ -113,8 +113,8 @@ class OffsetProgram:
         """The offsets at each station that the corridor, the steering and the path's end allow."""
         right, left = self._corridor()
         # Turning moves the nose aside well before the centre of gravity.
-        nose = self._limits.body.half_length * (self._segment.direction > 0)
-        offset = (self._basis.offset + nose * self._basis.yaw)[:, :KNOTS]
+        nose = max(self._lead, 0.0) + self._limits.body.half_length
+        offset = (self._basis.axle + nose * self._basis.yaw)[:, :KNOTS]
         floor = np.maximum(right, self._offset + offset @ self._lower[:KNOTS])
         ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
         if self._at_end.any():
@@ -136,15 +136,15 @@ class OffsetProgram:
         stretch = station * _STRETCHES // len(self._offset)
         rows[np.arange(len(rows)), KNOTS + stretch] = give * self._slack_size[stretch]
         rows[:, _CLEARANCE_SLACK] = self._slack_size[_CLEARANCE_SLACK]
-        met = across * self._offset[station] + lever * self._yaw[station]
-        steepest = max(_STEEPEST, 1.3 * abs(self._slope[0]))
+        met = across * self._offset[station] + lever * self._yaw
+        steepest = max(_STEEPEST, 1.3 * abs(self._yaw))
         edge_rows, edge_margins = self._corridor_rows
         return self._solve(
-            [rows, basis.slope[::3], -basis.slope[::3], edge_rows],
+            [rows, basis.yaw[::3], -basis.yaw[::3], edge_rows],
             [
                 side * met - edge,
-                steepest + self._slope[::3],
-                steepest - self._slope[::3],
+                np.full(len(basis.yaw[::3]), steepest + self._yaw),
+                np.full(len(basis.yaw[::3]), steepest - self._yaw),
                 edge_margins,
             ],
         )
@@ -166,7 +166,8 @@ class OffsetProgram:
         if self._fitting:
             allowed[:, :, on_line.misfits(limits)] = -limits.min_clearance
         across, arms = np.cos(self._line.sideslip), now.arms
-        change = across * (self._offset - present.offset) + arms * (self._yaw - present.yaw)
+        present_yaw = present.slope - self._lead * present.bend
+        change = across * (self._offset - present.offset) + arms * (self._yaw - present_yaw)
         margins = allowed - now.outside - now.gain * change
         margins[:, :, stations > segment.end] = np.inf
         side, arm, station = np.isfinite(margins).nonzero()
@@ -194,11 +195,10 @@ class OffsetProgram:
         if answer is None:
             return None
         basis = self._basis
-        slope = self._slope + basis.slope @ answer
-        offset = self._offset + basis.offset @ answer
-        angle = np.arctan2(slope, np.maximum(1 - self._line.curvature * offset, 0.2))
-        yaw = basis.lag @ angle + basis.yaw_memory * self._present.yaw[0]
-        return LateralOffset(self._present.stations, offset, slope, basis.bend @ answer, yaw)
+        offset, bend = self._offset + basis.offset @ answer, basis.bend @ answer
+        slope = self._yaw + basis.yaw @ answer
+        yaw = np.arctan2(slope, np.maximum(1 - self._line.curvature * offset, 0.2))
+        return LateralOffset(self._present.stations, offset, slope + self._lead * bend, bend, yaw)
 
 
 def _binding(blocks: Blocks, sides: Array, limits: Limits) -> tuple[Array, ...]:
@@ -226,24 +226,12 @@ def offset_solver() -> DenseQp:
 
 
 @lru_cache(maxsize=32)
-def _basis(count: int, spacing: float, trail: float, direction: float) -> _Basis:
+def _basis(count: int, spacing: float, lead: float) -> _Basis:
+    """`lead` is how far the centre of gravity travels ahead of the rear axle."""
     index = np.arange(count)
     bend = np.zeros((count, _SIZE))
     knots = np.linspace(0, count - 1, KNOTS)
     bend[:, :KNOTS] = np.maximum(1 - np.abs(index[:, None] - knots) / knots[1], 0.0)
-    slope = cumulative_trapezoid(bend, dx=spacing, axis=0, initial=0)
-    offset = cumulative_trapezoid(slope, dx=spacing, axis=0, initial=0)
-
-    # The body follows the path's angle with a lag of `trail`, exactly so if that angle is linear
-    # between stations. In reverse the lag runs from the far end.
-    kept = np.exp(-spacing / trail)
-    mean = (1 - kept) * trail / spacing
-    lag = np.zeros((count, count))
-    for row in range(1, count):
-        lag[row] = kept * lag[row - 1]
-        lag[row, row - 1 : row + 1] += (mean - kept, 1 - mean)
-    memory = kept**index
-    if direction < 0:
-        lag[:, 0] += memory
-        lag, memory = lag[::-1, ::-1].copy(), np.zeros(count)
-    return _Basis(offset, slope, bend, lag @ slope, lag, memory)
+    yaw = cumulative_trapezoid(bend, dx=spacing, axis=0, initial=0)
+    axle = cumulative_trapezoid(yaw, dx=spacing, axis=0, initial=0)
+    return _Basis(axle, yaw, bend, axle + lead * yaw)

@@ -16,14 +16,15 @@ from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
 from bicycle_mpc.planning.speed_profile import Motion
-from bicycle_mpc.world.vicinity import NOTHING
 from bicycle_mpc.world.surroundings import Surroundings
+from bicycle_mpc.world.vicinity import NOTHING
 
 _LOOK_AHEAD = 5.0  # s, or the horizon if that is longer
 _STATIONS_PER_KNOT = 3
 _REPLAN_PERIOD = 0.29  # s; the speed profile is planned at every update
 _STRAY_OFFSET = 0.35  # car widths: further off its path, the car gets a new one from where it is
 _STRAY_YAW = 0.35  # rad
+_STRAY_YAW_AT_REST = 0.1  # beyond this, standing still can seem the best way to track
 
 
 class Planner:
@@ -59,7 +60,7 @@ class Planner:
             self._carry_over(path, motion.speed * (time - self._time))
         self._time = time
         self._car_on_segment = path.station, path.offset, path.heading_error
-        if self._has_strayed(path):
+        if self._has_strayed(path, speed):
             self._start_from_car(path, grid, motion, sideslip)
         due = not 0 <= time - self._planned_at < _REPLAN_PERIOD
         outlook = self._outlook(segment, grid, motion, surroundings, due)
@@ -127,24 +128,24 @@ class Planner:
             self._lateral = None
         self._segment, self._planned_at = path.segment, -math.inf
 
-    def _has_strayed(self, path: Path) -> bool:
+    def _has_strayed(self, path: Path, speed: float) -> bool:
         offset, yaw = path.offset, path.heading_error
         if self._lateral is not None:
             here = self._lateral.at(np.array([path.station]))
             offset, yaw = offset - float(here.offset[0]), yaw - float(here.yaw[0])
         self.stray = abs(offset)
-        return self.stray > _STRAY_OFFSET * self.limits.vehicle.width or abs(yaw) > _STRAY_YAW
+        askew = _STRAY_YAW if speed > self.limits.crawl_speed / 2 else _STRAY_YAW_AT_REST
+        return self.stray > _STRAY_OFFSET * self.limits.vehicle.width or abs(yaw) > askew
 
     def _start_from_car(self, path: Path, grid: Array, motion: Motion, sideslip: float) -> None:
         segment = path.segment
         line = segment.sample(grid)
-        angle = path.heading_error + sideslip - float(line.sideslip[0])
-        slope = math.tan(min(max(angle, -1.0), 1.0))
-        bend = (
-            segment.direction * math.sin(sideslip) / self.limits.vehicle.rear_length
-            - line.curvature[0]
-        )
-        offset = path.offset - slope * (motion.station - grid[0])
+        lead, behind = segment.direction * self.limits.vehicle.rear_length, motion.station - grid[0]
+        bend = (math.sin(sideslip) - math.sin(path.here.sideslip)) / lead
+        shrink = max(1 - path.here.curvature * path.offset, 0.2)
+        # The grid begins a little behind the car.
+        slope = shrink * math.tan(min(max(path.heading_error, -1.0), 1.0)) + (lead - behind) * bend
+        offset = path.offset - behind * (slope + behind * bend / 2)
         values = (offset, slope, bend, path.heading_error)
         here = LateralOffset(grid, *(np.full(len(grid), value) for value in values))
         self._lateral = OffsetProgram(
