@@ -11,8 +11,9 @@ from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY
 
 _SLOWEST_PERIOD = 0.1  # s: no command may carry the car through zero within this
-_GROWTH_TIME = 0.25  # s in which the hold takes up a push that it had not allowed for
+_GROWTH_TIME = 0.15  # s in which the hold takes up a push that it had not allowed for
 _LEAST_SLOPE = 0.1  # m/s²: a smaller hold is not worth a margin
+_SMOOTHING_TIME = 0.25  # s
 _MARGIN_TIME = 0.5  # s in which the margin is added
 _YIELDED = 0.01  # m/s
 
@@ -44,9 +45,9 @@ class Brakes:
             self._yields = False
         self._time = situation.time
         crawling = abs(speed) < stated.crawl_speed
-        self._add_margin(situation)
+        stands = self._add_margin(situation, crawling)
         # Noise must not wear down the hold of a car that stands.
-        parked = self._margin > 0 and abs(speed) < self._standing_speed(situation)
+        parked = self._margin > 0 and stands and abs(speed) < self._standing_speed(situation)
         if crawling and not parked:
             self._hold -= (speed - self._expected) / (_GROWTH_TIME + 2 * car.drive_lag)
             self._hold = min(max(self._hold, -strongest), strongest)
@@ -63,23 +64,21 @@ class Brakes:
         command = min(max(hold + slowing, -strongest), strongest)
         if abs(speed) > self._standing_speed(situation) + stated.rest_speed and command * speed > 0:
             command = 0.0  # the slope is left to stop the car
-        self._expected = speed + period * (command - hold)
+        self._expected = speed + period * (command - self._hold)
         return command + 0.0
 
-    def _add_margin(self, situation: Situation) -> None:
+    def _add_margin(self, situation: Situation, crawling: bool) -> bool:
+        """Also tells whether the car has been standing, as far as the noise lets one know."""
         period = situation.period
-        rate = period / (_GROWTH_TIME + period)
+        rate = period / (_SMOOTHING_TIME + period)
         self._slow_speed += rate * (situation.state.u - self._slow_speed)
-        noise = _YIELDED + 5 * situation.speed_noise * math.sqrt(rate / 2)
+        noise = _YIELDED + 4 * situation.speed_noise * math.sqrt(rate / 2)
         onward = self._slow_speed * math.copysign(1.0, self._hold)
         if self._margin and onward > noise:
             self._yields, self._margin = True, 0.0
-        elif (
-            not self._yields
-            and abs(self._hold) > _LEAST_SLOPE
-            and (self._margin or abs(onward) < noise)
-        ):
+        elif not self._yields and abs(self._hold) > _LEAST_SLOPE and crawling and onward < noise:
             self._margin = min(self._margin + period / _MARGIN_TIME, 1.0)
+        return abs(onward) < noise
 
     def _standing_speed(self, situation: Situation) -> float:
         return _YIELDED / 10 + 4 * situation.speed_noise

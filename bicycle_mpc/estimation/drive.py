@@ -18,7 +18,7 @@ from bicycle_mpc.models.driven import DrivenCar
 
 _SPEED, _PULL, _DRIVE, _BRAKE = range(4)
 _LAGS = (0.0, 0.05, 0.1, 0.17, 0.27, 0.4, 0.55, 0.75, 1.0, 1.35, 1.9, 2.7)  # s
-_STATED_LAG_ODDS = 6.0  # logarithms
+_STATED_LAG_ODDS = 4.0  # logarithms
 _LONGEST_ODDS = 25.0  # so that a lag that was ruled out can come back
 _GAIN_DOUBT, _GAIN_CORRELATION = 0.2, 0.6  # a payload weakens drive and brakes alike
 _GAIN_RANGE = (0.25, 3.0)  # of the stated gains
@@ -41,7 +41,7 @@ class _Bank(NamedTuple):
     odds: Array  # logarithms, the best at 0
 
     def weighed(self) -> tuple[Array, list[float]]:
-        weights = np.exp(self.odds)
+        weights = np.exp(2 * self.odds)  # sharpened, so that many unlikely lags do not add up
         weights /= weights.sum()
         return weights, (weights @ self.means).tolist()
 
@@ -60,12 +60,12 @@ class DriveLearner:
             np.append(0.0, np.full(count - 1, -_STATED_LAG_ODDS)),
         )
         self._checkpoints = Checkpoints(self._bank)
-        self._noise = NoiseGauge(guess=0.02, floor=1e-4)
+        self._noise = NoiseGauge(guess=0.01, floor=1e-4)
         self._transitions = np.tile(np.eye(4), (count, 1, 1))
         self._pedals = np.zeros((count, 2))  # the lagged drive and braking commands
         self._bias = np.zeros(count)  # recent mean of each filter's surprise, in deviations
         self._usual_bias = self._slow_speed = self._stood_for = 0.0  # the first is squared
-        self._tracking = False
+        self._tracking = self._contrary = False
         self.rolled_back = 0.0  # the direction in which the car was last driven in vain
         self._breakaway = 0.0  # m/s² that hold back a car that should have moved off
         self.pull, self.force = 0.0, 0.0  # m/s²
@@ -73,7 +73,7 @@ class DriveLearner:
 
     @property
     def responding(self) -> bool:
-        return not self._checkpoints.in_doubt
+        return not (self._checkpoints.in_doubt and self._contrary)
 
     @property
     def speed_noise(self) -> float:
@@ -110,11 +110,10 @@ class DriveLearner:
         """
         before, speed = speeds
         pedals = self._press(command, direction or math.copysign(1.0, before), elapsed)
-        noise = self._noise.deviation
-        moving = min(abs(before), abs(speed)) > _SPEED_ERROR + 2.5 * noise and before * speed > 0
+        self._watch_standstill(speed, direction, elapsed)
+        moving = self._is_moving(before, speed, direction, elapsed)
         step = speed - before - (explained + (self.force + self.pull) * elapsed) * moving
         jolted = self._noise.without_jump(step, _JOLT * elapsed) != step
-        self._watch_standstill(speed, direction, elapsed)
         if direction and moving and not jolted:
             if not self._tracking:
                 self._start_from(before)
@@ -126,9 +125,20 @@ class DriveLearner:
             self._doubt_pull(_PULL_DOUBT**2 * elapsed * (moving or self._breakaway != 0))
             if not (direction or moving):  # the brakes only balance the slope
                 self._pedals[:] = -self.pull / self._learned[0], 0.0
-            if not self.responding:
+            if self._checkpoints.in_doubt:
                 self._checkpoints.offer(self._bank, elapsed)
-        self._conclude()
+        self._conclude(command)
+
+    def _is_moving(self, before: float, speed: float, direction: float, elapsed: float) -> bool:
+        """Whether the brakes and the ground had no hold on the car, all through the interval."""
+        noise, slow = self._noise.deviation, self._slow_speed
+        least = _SPEED_ERROR + 2.5 * noise
+        if abs(speed) > least:  # a car that rolls back from rest has not been holding
+            return before * math.copysign(1.0, speed) > (
+                least if speed * direction >= 0 else -least
+            )
+        crawls = abs(slow) > _SPEED_ERROR + 3 * noise * math.sqrt(elapsed / (2 * _STANDING_TIME))
+        return crawls and abs(speed - slow) < 2.5 * noise
 
     def _press(self, command: float, direction: float, elapsed: float) -> Array:
         """Let each lag follow the command, and give its mean meanwhile."""
@@ -204,15 +214,17 @@ class DriveLearner:
         self._bank = _Bank(means, covariances, np.maximum(odds - odds.max(), -_LONGEST_ODDS))
         self._checkpoints.offer(self._bank, elapsed)
 
-    def _conclude(self) -> None:
+    def _conclude(self, command: float) -> None:
         weights, (_, pull, drive, brake) = self._bank.weighed()
         (low, high), (stated_drive, stated_brake) = _GAIN_RANGE, self._gains
         physical = low < drive / stated_drive < high and low < brake / stated_brake < high
         if not physical or abs(pull) > _MOST_PULL:
+            # A drive that has only run out of force or grip still does what it is told.
+            self._contrary = (self.force + self.pull) * command < low * command**2
             self._bank, self._tracking = self._checkpoints.fall_back(), False
             self._doubt_pull(_PULL_DOUBT**2)
             weights, (_, pull, drive, brake) = self._bank.weighed()
-        if self.responding or not physical:
+        if not (self._checkpoints.in_doubt and physical):
             self._learned = drive, brake, float(weights @ self._lags)
         self.pull = pull
         self.force = float(weights @ (self._pedals * self._bank.means[:, _DRIVE:]).sum(axis=1))

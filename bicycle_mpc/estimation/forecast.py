@@ -95,7 +95,7 @@ class Forecast:
             state, (force, wheel), _, _ = self._replay(seen, end)
         return Situation(
             *(time, state, obstacles, self._line.latest, wheel, force, period),
-            *(learner.car, self._limits, learner.speed_noise),
+            *(learner.car, self._limits, learner.speed_noise, learner.position_noise),
             *(learner.sliding, learner.responding, learner.too_steep(seen.state)),
         )
 

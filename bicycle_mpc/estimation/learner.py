@@ -78,12 +78,16 @@ class Learner:
         return self._drive.speed_noise
 
     @property
+    def position_noise(self) -> float:
+        return self._odometry.position_noise
+
+    @property
     def estimates(self) -> Estimates:
         car, slope = self.car, self._slope
         return Estimates(
             front_stiffness=car.front_stiffness,
             rear_stiffness=car.rear_stiffness,
-            friction=self._cornering.grip.friction,
+            friction=self._cornering.friction,
             steering_gain=car.steering_gain,
             steering_offset=min(max(car.steering_offset, -0.2), 0.2),
             steering_lag=min(car.steering_lag, 2.0),
@@ -110,7 +114,7 @@ class Learner:
         if self.active:
             self._pending = None
             self._odometry.restart()
-            self._cornering.rest(0.0)
+            self._cornering.rest(math.inf)
             self._drive.restart(acting.acceleration if acting.speed else -self._drive.pull)
 
     def forget_place(self) -> None:
@@ -134,7 +138,9 @@ class Learner:
             self._cornering.learn(motion, elapsed, time)
         else:
             self._cornering.rest(elapsed)
-        direction = math.copysign(1.0, demand.speed) if demand.speed else 0.0
+        # The model does not tell what a sliding car loses to its tyres.
+        driven = demand.speed and not self.sliding
+        direction = math.copysign(1.0, demand.speed) if driven else 0.0
         speeds = before.u, after.u
         self._drive.learn(speeds, explained, demand.acceleration, direction, elapsed, time)
         self.car = self._drive.applied_to(self._cornering.applied_to(self.car))
@@ -160,7 +166,7 @@ class Learner:
         stated, usable, car = self._vehicle, self._usable, self.car
         if self._settings.problem == "paper":
             return stated
-        friction = self._cornering.grip.friction
+        friction = self._cornering.friction
         grip, pull = friction * GRAVITY, direction * self._drive.pull
         drive = min(car.drive_gain * stated.max_acceleration, self._settings.friction_share * grip)
         braking = min(car.brake_gain * stated.max_braking, grip)

@@ -13,7 +13,7 @@ class NoiseGauge:
     def __init__(self, guess: float, floor: float) -> None:
         self.deviation = guess  # standard deviation of the signal itself
         self._floor = floor
-        self._count = 1
+        self._count = 0.5  # the guess counts for half a sample
         self._step = 0.0
         self._jumped = 0.0  # the last step's excess, if it was taken for a jump
 

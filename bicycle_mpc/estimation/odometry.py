@@ -52,7 +52,7 @@ class Motion(NamedTuple):
 
     signals: Signals
     u_rate: float
-    v_rate: float
+    lateral_acceleration: float
     yaw_acceleration: float
     v_noise: float  # standard deviations
     yaw_rate_noise: float
@@ -66,6 +66,10 @@ class Odometry:
         self._yaw = NoiseGauge(guess=0.001, floor=1e-6)
         self._v_share = self._yaw_rate_share = 0.0  # of the model in the twist that is used
         self.restart()
+
+    @property
+    def position_noise(self) -> float:
+        return self._position.deviation
 
     def restart(self) -> None:
         """After a gap in the samples."""
@@ -147,11 +151,12 @@ class Odometry:
         if self._age < _SETTLING * time:
             return None
         rates = Signals(*((value - old) / elapsed).tolist())
+        smooth = Signals(*((value + old) / 2).tolist())
         spread = math.sqrt(elapsed / (16 * time**3))
         return Motion(
-            Signals(*((value + old) / 2).tolist()),
+            smooth,
             rates.u,
-            rates.v,
+            smooth.centripetal + rates.v,
             rates.yaw_rate,
             self._position.deviation * spread,
             self._yaw.deviation * spread,

@@ -24,6 +24,7 @@ class Situation(NamedTuple):
     car: DrivenCar  # as learned
     command_limits: Limits  # those of the stated vehicle
     speed_noise: float  # m/s, standard deviation
+    position_noise: float  # m, likewise
     sliding: bool  # the tyres are past their grip
     responding: bool  # the car moves as its commands can explain
     too_steep: float  # the direction in which full drive cannot move the car, or 0

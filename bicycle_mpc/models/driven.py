@@ -7,9 +7,10 @@ from bicycle_mpc.models.algebra import Algebra
 from bicycle_mpc.models.refined import refined_step
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.models.stepping import MODELS
-from bicycle_mpc.models.vehicle import Vehicle
+from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 
 _PEDAL_BLEND = 0.1  # m/s²: rounds off the corner between the drive's gain and the brakes'
+_LEAST_LATERAL_GRIP = 0.3  # share
 _LARGEST_FRICTION = 1e8  # as good as linear tyres, and finite
 
 
@@ -34,6 +35,7 @@ class DrivenCar(NamedTuple):
     drive_lag: Any
     tangent_gain: Any  # on tan(steering) - steering: 1 for ideal wheels, 0 in the paper
     crab: Any  # rad from the reported yaw to the direction in which the car rolls
+    shared_grip: Any  # 1 if drive and braking take from the grip that cornering has, else 0
     pull: Any  # m/s² forward, from the slope and any other steady force
 
     @classmethod
@@ -50,6 +52,19 @@ class DrivenCar(NamedTuple):
         mean, spread = self.drive_gain + self.brake_gain, self.drive_gain - self.brake_gain
         return (mean * command + spread * direction * size) / 2
 
+    def steering(self, wheel: Any, ops: Algebra) -> tuple[Any, Any]:
+        """The front wheels' angle and its tangent, for a lagged steering command."""
+        angle = self.steering_gain * wheel + self.steering_offset
+        return angle, angle + self.tangent_gain * (ops.tan(wheel) - wheel)
+
+    def compliances(self) -> tuple[Any, Any]:
+        """The front and the rear slip angle of linear tyres, per m/s² of steady cornering."""
+        per_length = self.mass / self.wheelbase
+        return (
+            per_length * self.rear_length / self.front_stiffness,
+            per_length * self.front_length / self.rear_stiffness,
+        )
+
     def command_for(self, acceleration: float, direction: float) -> float:
         """The command under which the car gains speed at `acceleration`, resistance aside."""
         force = acceleration - self.pull
@@ -64,9 +79,10 @@ def driven_model(model: str) -> DrivenModel:
 
     def step(car: DrivenCar, state: State, control: Control, dt: Any, ops: Algebra) -> State:
         force, wheel = control
-        acceleration, vehicle = force + car.pull, cast(Vehicle, car)
-        angle = car.steering_gain * wheel + car.steering_offset
-        tangent = angle + car.tangent_gain * (ops.tan(wheel) - wheel)
+        taken = car.shared_grip * (force / (car.friction * GRAVITY)) ** 2
+        friction = car.friction * ops.sqrt(ops.maximum(1 - taken, _LEAST_LATERAL_GRIP**2))
+        acceleration, vehicle = force + car.pull, cast(Vehicle, car._replace(friction=friction))
+        angle, tangent = car.steering(wheel, ops)
         if model == "refined":
             after = refined_step(vehicle, state, Control(acceleration, angle), dt, ops, tangent)
         else:

@@ -80,7 +80,14 @@ def _actuation(situation: Situation, car: DrivenCar, direction: float) -> Actuat
     stated, acceleration, force = limits.vehicle, last.acceleration, situation.force
     if last.speed == 0 and direction * situation.state.u <= limits.rest_speed:
         # Off a hold, the drive takes over the slope at once.
+        held = (
+            abs(acceleration)
+            if direction * situation.state.u < -situation.speed_noise * 3 - 0.005
+            else 0.0
+        )
         acceleration, force = car.command_for(0.0, direction), -car.pull
+        if held:  # a hold that the car still rolls back against is not too strong
+            acceleration = direction * max(direction * acceleration, held)
     onward = min(max(direction * acceleration, -stated.max_braking), stated.max_acceleration)
     steering = min(max(last.steering, -stated.max_steering), stated.max_steering)
     return Actuation(direction * onward, steering, situation.wheel, force)

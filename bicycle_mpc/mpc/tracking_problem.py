@@ -8,10 +8,13 @@ import casadi
 from bicycle_mpc.models.algebra import SYMBOLS, rotate
 from bicycle_mpc.models.driven import DrivenCar, driven_model
 from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.vehicle import GRAVITY
 from bicycle_mpc.mpc.solvers.problem import Problem, stage_function
 from bicycle_mpc.mpc.symbols import named_symbols
 from bicycle_mpc.settings import Settings, free_moves
 
+_USEFUL_DEMAND = 2.0  # grips, asked of a linear tyre: the curve then gives 96 % of one
+_FREE_SLIP, _SLIP_ERROR = 0.02, 0.005  # rad
 OBSTACLE_SLOTS = 3  # a stage; each stage takes the obstacles nearest to it
 
 
@@ -46,6 +49,7 @@ class Stage(NamedTuple):
     room_right: Any
     max_acceleration: Any  # commanded
     max_braking: Any
+    steering_rate: Any  # share of its limit that costs nothing
     steering_rate_weight: Any
     aim_weight: Any
     free: Any  # 1 within the control horizon; 0 holds the commands
@@ -144,8 +148,10 @@ def _stage(model: str) -> casadi.Function:
         shared.speed_weight * (speed - stage.speed),
         shared.lag_weight * along,
         shared.jerk_weight * rates.jerk,
-        stage.steering_rate_weight * rates.steering,
+        stage.steering_rate_weight * (rates.steering - stage.steering_rate),
     ]
+    if model == "refined":
+        residuals += _wasted_slip(car, after, actuation.wheel, shared)
 
     constraints = []
     for slot in slots:
@@ -171,3 +177,18 @@ def _stage(model: str) -> casadi.Function:
         casadi.vertcat(*car, *shared),
     )
     return stage_function(arguments, [*after, *actuation], residuals, constraints)
+
+
+def _wasted_slip(car: DrivenCar, state: State, wheel: Any, shared: Shared) -> list[Any]:
+    """Slip past the tyres' limit gains nothing. Unchecked, it takes the steering to full lock."""
+    _, tangent = car.steering(wheel, SYMBOLS)
+    speed = casadi.sqrt(state.u**2 + (shared.speed_scale / 8) ** 2)
+    slips = (
+        state.v + car.front_length * state.yaw_rate - state.u * tangent,
+        state.v - car.rear_length * state.yaw_rate,
+    )
+    useful = _USEFUL_DEMAND * car.friction * GRAVITY
+    return [
+        casadi.fmax(casadi.fabs(slip) / speed - compliance * useful - _FREE_SLIP, 0) / _SLIP_ERROR
+        for slip, compliance in zip(slips, car.compliances(), strict=True)
+    ]

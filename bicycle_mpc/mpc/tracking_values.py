@@ -26,8 +26,10 @@ _SPEED_ERROR = 0.5  # crawl speeds
 _JERK_SHARE = 0.25
 _STEERING_RATE_SHARE = 0.4
 _LATERAL_JERK = 8.0  # m/s³ for a car 4 m long
+_HARMLESS_LAG = 0.04  # s
 _FINAL_AIM = 2.0  # stands in for the cost beyond the horizon
 _LEAST_SPARE_GRIP = 0.5  # share that is left to drive and brake with, however hard the bend
+_SLIDING_DRIVE = 0.1  # share of the grip
 _MOST_FRICTION = 100.0
 _SPEED_NOISE = 0.1  # crawl speeds: this much over the limit is left to the cost to correct
 
@@ -48,8 +50,7 @@ def stage_values(
         if settings.model == "refined":
             grip = learned.friction * GRAVITY
             demand = grip * np.arctanh(np.clip(demand / grip, -0.95, 0.95))
-        load = car.mass * car.front_length / car.wheelbase
-        sideslip = sideslip - demand * (load / learned.rear_stiffness)
+        sideslip = sideslip - demand * learned.compliances()[1]
     yaw = path.heading - sideslip - learned.crab - (math.pi if segment.direction < 0 else 0.0)
     yaw += math.tau * round((state.yaw - yaw[0]) / math.tau)
 
@@ -57,6 +58,15 @@ def stage_values(
     lateral_jerk = speeds**2 / car.wheelbase * car.max_steering_rate
     rate_weight = np.hypot(
         1 / _STEERING_RATE_SHARE, lateral_jerk / (_LATERAL_JERK * 4 / car.length)
+    )
+    # The steering that the path itself needs is charged only for the lateral jerk that it causes.
+    path_rate = _steering_rate(path.sideslip, learned, settings.dt) / car.max_steering_rate
+    path_rate = (
+        np.minimum(np.maximum(path_rate, -1.0), 1.0) / (_STEERING_RATE_SHARE * rate_weight) ** 2
+    )
+    # Lag that is not in the vehicle file may be dead time, which quick steering turns into a weave.
+    rate_weight *= (
+        1 + max(learned.steering_lag - car.steering_lag - _HARMLESS_LAG, 0.0) / _HARMLESS_LAG
     )
     aim_weight = np.zeros(len(speeds))
     aim_weight[-1] = _FINAL_AIM * math.sqrt(settings.lateral_weight) / (_LATERAL_ERROR * car.width)
@@ -76,10 +86,20 @@ def stage_values(
         room_right=np.maximum(path.right - half_width, car.width / 10),
         max_acceleration=max_acceleration,
         max_braking=max_braking,
+        steering_rate=path_rate,
         steering_rate_weight=math.sqrt(settings.steering_rate_weight) * rate_weight,
         aim_weight=aim_weight,
         free=np.arange(len(speeds)) < free_moves(settings),
     )
+
+
+def _steering_rate(sideslip: Array, car: DrivenCar, dt: float) -> Array:
+    """Of the command that gives a slow car this sideslip, over the step to each stage."""
+    tangent = np.tan(sideslip) * (car.wheelbase / car.rear_length)
+    ideal = min(max(car.tangent_gain, 0.0), 1.0)
+    command = (tangent + ideal * (np.arctan(tangent) - tangent)) / (car.steering_gain * dt)
+    change = command[1:] - command[:-1]
+    return np.concatenate([change[:1], change])
 
 
 def _pedal_limits(
@@ -89,7 +109,11 @@ def _pedal_limits(
     stated, car = situation.command_limits, situation.car
     grip = min(limits.vehicle.friction, _MOST_FRICTION) * GRAVITY
     spare = np.sqrt(np.maximum(grip**2 - cornering**2, (_LEAST_SPARE_GRIP * grip) ** 2))
-    drive = np.minimum(spare, settings.friction_share * grip) / car.drive_gain
+    drive = np.minimum(spare, settings.friction_share * grip)
+    if situation.sliding:
+        drive = np.minimum(drive, _SLIDING_DRIVE * grip + abs(car.pull))
+    # Wheelspin looks like a weak drive, so a low gain does not raise the limit.
+    drive /= max(car.drive_gain, stated.vehicle.drive_gain)
     # A limit that has dropped below the present command is met at the jerk limit.
     released = stated.jerk * settings.dt * np.arange(1, len(spare) + 1)
     return (
