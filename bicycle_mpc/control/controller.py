@@ -15,7 +15,8 @@ from bicycle_mpc.control.inputs import checked_slope, checked_state, checked_tim
 from bicycle_mpc.control.modes import Action, Mode, as_reported
 from bicycle_mpc.control.paper_follower import PaperFollower
 from bicycle_mpc.control.progress_checker import ProgressChecker
-from bicycle_mpc.control.stopping import Brakes, stopping_prediction
+from bicycle_mpc.control.stop_command import StopCommand
+from bicycle_mpc.control.stopping import stopping_prediction
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.estimation.estimates import Estimates
@@ -54,7 +55,7 @@ class Controller:
         self._settings = settings = settings or Settings()
         self._vehicle = limited_vehicle(vehicle, settings)
         self._limits = Limits(self._vehicle, settings)  # follows the estimates
-        self._brakes, self._progress = Brakes(), ProgressChecker()
+        self._progress = ProgressChecker()
         self._perception = Perception(self._limits, settings)
         self._surroundings = Surroundings(self._limits, self._perception)
         follower = PaperFollower if settings.problem == "paper" else Follower
@@ -68,7 +69,7 @@ class Controller:
         self._origin = np.zeros(len(State._fields))
         self._task: Route | Goal | None = None
         self._time: float | None = None
-        self._last_plan: tuple[float, Plan] | None = None
+        self._stopping = StopCommand(self._formulation, self._times)
         self._warn_if_unstable(self.vehicle.max_speed)
 
     @property
@@ -133,8 +134,8 @@ class Controller:
         point = finite_array("goal", goal, ("x", "y"))
         if point.ndim != 1:
             raise InputError(f"goal must be one [x, y], but has shape {point.shape}")
-        if heading is not None and self._settings.problem == "paper":
-            raise InputError("the paper's problem cannot reach a heading")
+        if heading is not None:
+            self._refuse_for_the_paper("a heading")
         x, y = point.tolist()
         with located("goal"):
             task = Goal(x, y, speed, heading)
@@ -149,10 +150,13 @@ class Controller:
 
     def add_scan(self, time: float, scan: Scan) -> None:
         """Take in a scan that was made at `time`. What it shows is remembered."""
+        self._refuse_for_the_paper("scans")
         self._perception.add_scan(checked_time(time), scan)
 
     def set_map(self, grid: Grid | None) -> None:
         """Keep clear of this map's occupied cells. None removes the map."""
+        if grid is not None:
+            self._refuse_for_the_paper("a map")
         self._perception.set_map(grid)
 
     def cancel(self) -> None:
@@ -178,7 +182,7 @@ class Controller:
         self._optimiser.forget()
         self._follower.relocalise()
         self._progress.reset()
-        self._time = self._last_plan = None
+        self._time = self._stopping.last_plan = None
 
     def update(
         self,
@@ -204,26 +208,18 @@ class Controller:
         )
         if attempt is None:
             self._optimiser.forget()
-            return self._stop(situation, mode.status, reason, started, mode.action)
+            return self._stop(situation, mode, reason, started)
         settings = self._settings
         plan, solved = self._optimiser.plan(
             time, attempt, settings.max_iterations, started + settings.time_budget
         )
         if plan is None:
-            return self._stop(situation, Status.FAILED, "the solver found no safe plan", started)
-        status = mode.status if solved is Solved.NEW else Status.FALLBACK
-        self._follower.review(plan, situation)
-        self._last_plan = time, plan
-        prediction = np.empty((len(self._times), len(state)))
-        prediction[0] = state = situation.state
-        self._origin[X], self._origin[Y] = state.x, state.y  # plans are relative to the car
-        np.add(plan.states[:, : len(state)], self._origin, prediction[1:])
-        planned, speed = prediction.item(1, U), 0.0
-        if planned * attempt.direction > _LEAST_SPEED:
-            speed = min(abs(situation.speed_to_send(planned, settings.dt)), self.vehicle.max_speed)
-            speed *= attempt.direction
-        demand = self._within_limits(*self._formulation.first_move(plan, situation), speed)
-        return self._send(time, demand, status, reason, prediction, started)
+            return self._stop(situation, Mode.NO_PLAN, Mode.NO_PLAN.reason, started)
+        demand, prediction = self._drive(situation, plan, attempt.direction)
+        self._forecast.sent(time, demand)
+        if solved is Solved.LAST:
+            mode, reason = Mode.LAST_PLAN, Mode.LAST_PLAN.reason
+        return Command(*demand, mode.status, prediction, perf_counter() - started, reason)
 
     def brake(self, time: float, state: Any, age: float = 0.0) -> Command:
         """A controlled stop that uses only the speed in `state`. The task is kept."""
@@ -232,7 +228,11 @@ class Controller:
         self._optimiser.forget()
         self._progress.reset()
         situation = self._situation(time, state, age, [], None, trusted=False)
-        return self._stop(situation, Status.IDLE, "the car was told to brake", started)
+        return self._stop(situation, Mode.IDLE, "the car was told to brake", started)
+
+    def _refuse_for_the_paper(self, what: str) -> None:
+        if self._settings.problem == "paper":
+            raise InputError(f"the paper's problem cannot heed {what}: use `problem: tracking`")
 
     def _warn_if_unstable(self, speed: float) -> None:
         model, dt = self._settings.model, self._settings.dt
@@ -277,52 +277,36 @@ class Controller:
         stuck = self._progress.is_stuck(situation.time, measured, follower.direction, least)
         return as_reported(mode, stuck, situation.sliding, situation.responding)
 
-    def _stop(
-        self,
-        situation: Situation,
-        status: Status,
-        reason: str,
-        started: float,
-        action: Action = Action.STOP,
-    ) -> Command:
-        state, last, period = situation.state, situation.last, situation.period
-        acceleration = self._brakes.acceleration(situation, self._limits)
-        wanted = last.steering
-        if action is Action.STEER:
-            wanted = self._follower.first_steering
-        elif self._last_plan is not None and abs(state.u) > self._limits.rest_speed:
-            # Keep to the last plan's line. At a lower speed, the same place comes later.
-            planned_at, plan = self._last_plan
-            age = situation.time - planned_at
-            planned_speed = abs(np.interp(age, self._times[1:], plan.states[:, U]))
-            lost = period * max(1 - abs(state.u) / max(planned_speed, _LEAST_SPEED), 0.0)
-            self._last_plan = planned_at + lost, plan
-            wanted = np.interp(age - lost, self._times[:-1], self._formulation.steering(plan))
-        else:
-            self._last_plan = None
-        reach = self.vehicle.max_steering_rate * period
-        steering = last.steering + min(max(float(wanted) - last.steering, -reach), reach)
-        prediction = stopping_prediction(state, self.vehicle.max_braking, self._times)
-        demand = self._within_limits(acceleration, steering, 0.0)
-        return self._send(situation.time, demand, status, reason, prediction, started)
+    def _stop(self, situation: Situation, mode: Mode, reason: str, started: float) -> Command:
+        steering = self._follower.first_steering if mode.action is Action.STEER else None
+        control = self._stopping.control(situation, self._limits, steering)
+        prediction = stopping_prediction(situation.state, self._vehicle.max_braking, self._times)
+        demand = self._within_limits(*control, 0.0)
+        self._forecast.sent(situation.time, demand)
+        return Command(*demand, mode.status, prediction, perf_counter() - started, reason)
+
+    def _drive(self, situation: Situation, plan: Plan, direction: float) -> tuple[Demand, Array]:
+        """The plan's first command, and its states in the fixed frame."""
+        self._follower.review(plan, situation)
+        self._stopping.last_plan = situation.time, plan
+        state = situation.state
+        prediction = np.empty((len(self._times), len(state)))
+        prediction[0] = state
+        self._origin[X], self._origin[Y] = state.x, state.y  # plans are relative to the car
+        np.add(plan.states[:, : len(state)], self._origin, prediction[1:])
+        planned, speed = prediction.item(1, U), 0.0
+        if planned * direction > _LEAST_SPEED:
+            speed = abs(situation.speed_to_send(planned, self._settings.dt))
+            speed = direction * min(speed, self._vehicle.max_speed)
+        return self._within_limits(
+            *self._formulation.first_move(plan, situation), speed
+        ), prediction
 
     def _within_limits(self, acceleration: float, steering: float, speed: float) -> Demand:
-        car = self.vehicle
+        car = self._vehicle
         strongest = max(car.max_acceleration, car.max_braking)
         return Demand(
             min(max(acceleration, -strongest), strongest),
             min(max(steering, -car.max_steering), car.max_steering),
             speed,
         )
-
-    def _send(
-        self,
-        time: float,
-        demand: Demand,
-        status: Status,
-        reason: str,
-        prediction: Array,
-        started: float,
-    ) -> Command:
-        self._forecast.sent(time, demand)
-        return Command(*demand, status, prediction, perf_counter() - started, reason)

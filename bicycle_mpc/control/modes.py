@@ -34,6 +34,8 @@ class Mode(Enum):
     NO_PROGRESS = Action.TRACK, Status.BLOCKED, "the car does not move: it is held, stuck or weak"
     SLIDING = Action.TRACK, Status.BLOCKED, "the tyres are sliding"
     NOT_RESPONDING = Action.TRACK, Status.BLOCKED, "the car does not do as it is commanded"
+    LAST_PLAN = Action.TRACK, Status.FALLBACK, "the solver found no new plan that is safe"
+    NO_PLAN = Action.STOP, Status.FAILED, "the solver found no safe plan"
     ARRIVED = Action.STOP, Status.ARRIVED, ""
     MISSED_END = (
         Action.STOP,

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d, label, maximum_position
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.axle_line import AxleLine
+from bicycle_mpc.planning.corridor_widths import widths_from
 from bicycle_mpc.planning.segment import Samples, Segment
 
 _SAMPLES_PER_LENGTH = 16  # of the car
@@ -65,20 +66,20 @@ def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
         closed, _end_headings(line, source, limits) if of_rear_axle and not closed else None
     )
     line = _denoised(line, ends, limits)
+    unrounded = line @ (1, 1j)
     # Each sample keeps its distance along the user's line, and the place that it came from.
     line, origins = _rounded(*_evenly(line, np.column_stack([along, line])), source, ends, limits)
     spacing, heading, curvature = _bearings(line, ends)
 
     along, x_before, y_before = origins.T
     x, y = line.T
-    moved_left = (y - y_before) * np.cos(heading) - (x - x_before) * np.sin(heading)
     left, right, squared_limit = (
         np.interp(along, given, column) for column in (attributes ** (1, 1, 2)).T
     )
     speed_limit = np.sqrt(squared_limit)  # so that a steady acceleration stays steady
     sideslip = _sideslip(curvature, spacing, source, limits)
     x_after, y_after = x + origin[0], y + origin[1]
-    room = left - moved_left, right + moved_left
+    room = widths_from(x + 1j * y, heading, x_before + 1j * y_before, (left, right), unrounded)
     if of_rear_axle:
         axle = AxleLine(x_after + 1j * y_after, heading, curvature, *room, speed_limit)
         segment = axle.segment(spacing, direction, closed, limits)
@@ -184,19 +185,21 @@ def _denoised(line: Array, ends: _Ends, limits: Limits) -> Array:
 def _rounded(
     line: Array, carried: Array, source: Line, ends: _Ends, limits: Limits
 ) -> tuple[Array, Array]:
-    """Smooth the bends that are too tight to steer, and leave the rest alone."""
-    car = limits.vehicle
-    lock = math.atan(_OVERSHOOT * math.tan(car.max_steering) * car.rear_length / car.wheelbase)
+    """Smooth the bends that are too tight to steer until some lock is spare, and leave the rest."""
+    car, lock, begun = limits.vehicle, limits.sideslip, np.zeros(len(line), bool)
+    if source.of_rear_axle:  # a planner's line may use the true lock
+        lock = math.atan(_OVERSHOOT * math.tan(car.max_steering) * car.rear_length / car.wheelbase)
     for done in range(_ROUNDING_PASSES):
         spacing, _, curvature = _bearings(line, ends)
         sideslip = np.abs(_sideslip(curvature, spacing, source, limits))
-        tight = sideslip > _LOCK_SHARE * limits.sideslip
-        # A planner's line for the rear axle may use the whole lock.
-        if not tight.any() or (source.of_rear_axle and not done and sideslip.max() < lock):
+        bends, _ = label(sideslip > _LOCK_SHARE * limits.sideslip)
+        tight = np.isin(bends, bends[(bends > 0) & (begun | (sideslip > lock))])
+        if not tight.any():
             break
         scale = min(_ROUNDING_SCALE * (done + 2) / limits.curvature / spacing, len(line) / 4)
         near = gaussian_filter1d(tight * 1.0, 3 * scale, mode="wrap" if ends.closed else "nearest")
         share = np.tanh(4 * near / near.max() + 20 * near)[:, None]
+        begun |= share[:, 0] > 0.5
         line, carried = _evenly(line + share * (_smoothed(line, scale, ends) - line), carried)
     return line, carried
 

@@ -191,3 +191,12 @@ def test_a_fast_car_brakes_before_it_turns_round(drive):
     run = drive(goal={"x": -20, "y": 0, "speed": 10}, start={"speed": 20.0})
     assert run.succeeded
     assert np.abs(run.y).max() < 15
+
+
+def test_a_bend_that_can_just_be_steered_is_not_cut(drive):
+    bend, radius = np.linspace(0, math.pi, 30), 0.9
+    x = np.r_[np.arange(-2, 0, 0.1), radius * np.sin(bend), np.arange(-0.1, -2, -0.1)]
+    y = np.r_[np.zeros(20), radius * (1 - np.cos(bend)), np.full(19, 2 * radius)]
+    run = drive(vehicle="f1tenth", route=route(x, y, speed=1.0))
+    assert run.succeeded
+    assert run.lateral_error_max < 0.03

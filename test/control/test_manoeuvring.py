@@ -238,3 +238,12 @@ def test_a_task_that_is_moved_keeps_its_progress():
 def test_the_papers_model_cannot_be_allowed_to_reverse():
     with pytest.raises(InputError, match="allow_reverse"):
         Settings(model="paper", allow_reverse=True)
+
+
+def test_a_goal_dead_ahead_behind_a_wall_is_reached():
+    def go(controller, time, state):
+        controller.go_to((5, 0), 2.0)
+
+    drive = run(Vehicle.load("f1tenth"), go, obstacles=[Obstacle.box(3, 0, 0.1, 4)])
+    assert drive.last.status == "arrived"
+    assert np.abs(drive.centre.imag).max() > 2

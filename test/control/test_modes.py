@@ -89,7 +89,12 @@ def test_the_mode_of_a_car_with_no_path(searching, at_goal, expected):
 
 def test_a_car_that_is_neither_driving_nor_done_says_why():
     assert {str(mode.status) for mode in Mode if not mode.reason} == {"driving", "arrived"}
-    assert {str(mode.status) for mode in Mode if mode.reason} == {"idle", "blocked"}
+    assert {str(mode.status) for mode in Mode if mode.reason} == {
+        "idle",
+        "blocked",
+        "fallback",
+        "failed",
+    }
 
 
 @pytest.mark.parametrize(
