@@ -92,10 +92,12 @@ class Follower:
             speed=state.u * direction,
             last_segment=navigator.on_last_segment,
             at_goal=navigator.at_goal(state),
-            needs_correction=navigator.needs_correction(state),
+            needs_correction=navigator.needs_correction(state, situation.position_noise),
             stalled=self._stalled_for > _PATIENCE and path.remaining < limits.vehicle.length / 8,
             contact=has_hit(state, self._surroundings, limits, direction),
             can_climb=situation.can_climb(direction),
+            position_noise=situation.position_noise,
+            speed_noise=situation.speed_noise,
         )
         before, self.mode = self.mode, before_planning(self.mode, progress, limits)
         if self.mode is not Mode.TRACKING:
@@ -113,12 +115,14 @@ class Follower:
         profile, car = reference.profile, limits.vehicle
         self.deviation = max(self._planner.stray, navigator.off_route)
         self.reason = profile.reason.value
-        stop = Hindrance(profile.stop, profile.blocked) if profile.yields else None
+        stop = Hindrance(profile.stop, profile.blocked, situation.position_noise)
         steering = math.tan(path.here.sideslip) * car.wheelbase / car.rear_length
         steering -= situation.steering_offset
         self.first_steering = min(max(steering, -car.max_steering), car.max_steering)
         error = self.first_steering - situation.wheel
-        self.mode = after_planning(before, reference.motion.speed, stop, error, limits)
+        self.mode = after_planning(
+            before, reference.motion.speed, stop if profile.yields else None, error, limits
+        )
         if self.mode.action is not Action.TRACK:
             return None
         return self.formulation.pose(situation, reference)

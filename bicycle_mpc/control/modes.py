@@ -64,6 +64,8 @@ class Progress(NamedTuple):
     stalled: bool  # it cannot get any nearer to the segment's end
     contact: bool
     can_climb: bool
+    position_noise: float = 0.0  # m, standard deviation
+    speed_noise: float = 0.0
 
 
 class Hindrance(NamedTuple):
@@ -71,6 +73,7 @@ class Hindrance(NamedTuple):
 
     distance: float  # m
     lasting: bool  # the obstacle is not about to leave
+    noise: float = 0.0  # m, standard deviation of that distance
 
 
 def on_a_new_task(mode: Mode, resumed: bool) -> Mode:
@@ -86,7 +89,7 @@ def without_path(searching: bool, at_goal: bool) -> Mode:
 
 def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
     """The first rule that applies wins. TRACKING leaves the choice to `after_planning`."""
-    if car.stalled or _rests_within(mode, car.remaining, car.speed, limits):
+    if car.stalled or _rests_within(mode, car.remaining, car.position_noise, car.speed, limits):
         if not car.last_segment or (car.needs_correction and mode not in _AT_THE_END):
             return Mode.AT_CUSP
         return Mode.ARRIVED if car.at_goal else Mode.MISSED_END
@@ -94,7 +97,7 @@ def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
         return Mode.CONTACT
     if not car.can_climb:
         return Mode.TOO_STEEP
-    if car.speed < -limits.crawl_speed / 4:
+    if car.speed < -(limits.crawl_speed / 2 + 3 * car.speed_noise):
         return Mode.WRONG_WAY
     return Mode.TRACKING
 
@@ -102,7 +105,7 @@ def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
 def after_planning(
     mode: Mode, speed: float, stop: Hindrance | None, steering_error: float, limits: Limits
 ) -> Mode:
-    if stop and _rests_within(mode, stop.distance, speed, limits):
+    if stop and _rests_within(mode, stop.distance, stop.noise, speed, limits):
         return Mode.WAITING
     stands = mode.action is not Action.TRACK and speed < limits.crawl_speed / 2
     allowed = _STEERED if mode is Mode.STEERING else _STEER_FIRST
@@ -125,8 +128,8 @@ def as_reported(mode: Mode, stuck: bool, sliding: bool, responding: bool) -> Mod
     return mode if responding else Mode.NOT_RESPONDING
 
 
-def _rests_within(mode: Mode, distance: float, speed: float, limits: Limits) -> bool:
+def _rests_within(mode: Mode, distance: float, noise: float, speed: float, limits: Limits) -> bool:
     """Whether to hold. Once holding, noise in the pose does not start the car again."""
     if mode in _AT_A_STOP:
-        return distance <= limits.hold_distance
+        return distance <= limits.hold_distance + 4 * noise
     return distance <= limits.goal_tolerance / 2 and abs(speed) < limits.crawl_speed / 2

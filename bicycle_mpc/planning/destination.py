@@ -27,9 +27,10 @@ class Destination:
         """Ahead of the car and to its left, in m."""
         return complex(self.goal.x - state.x, self.goal.y - state.y) * cmath.rect(1.0, -state.yaw)
 
-    def is_met(self, state: State, limits: Limits) -> bool:
+    def is_met(self, state: State, limits: Limits, noise: float = 0.0) -> bool:
+        """`noise` is the standard deviation of the position: no manoeuvre can mend that."""
         return (
-            abs(self.as_seen(state)) <= limits.goal_tolerance
+            abs(self.as_seen(state)) <= max(limits.goal_tolerance, 3 * noise)
             and _turn(self.goal.heading, state.yaw) <= limits.heading_tolerance
         )
 

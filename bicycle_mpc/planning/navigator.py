@@ -66,13 +66,13 @@ class Navigator:
         end = self._end
         return end is not None and self.on_last_segment and end.is_near_enough(state, self.limits)
 
-    def needs_correction(self, state: State) -> bool:
+    def needs_correction(self, state: State, noise: float) -> bool:
         """Whether a car at the end of its path should manoeuvre once more."""
         end = self._end
         if end is None or end.corrections >= _MOST_CORRECTIONS:
             return False
         if self.limits.allow_reverse:
-            return not end.is_met(state, self.limits)
+            return not end.is_met(state, self.limits, noise)
         # Forwards, a correction is a loop: worth one try for a goal, and none off a route.
         return self._route is None and end.corrections == 0 and not self.at_goal(state)
 

@@ -11,6 +11,7 @@ from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.algebra import wrap_angle
 from bicycle_mpc.world.goal import Goal
 
+_LEAST_BRAKING_IN_BENDS = 0.2  # share
 _STEERING_RATE_SHARE = 0.7  # the rest is for feedback
 _WINDOW = 4096  # samples whose speeds are planned again when the limits change
 
@@ -131,7 +132,7 @@ class Segment:
         speed = np.minimum(speed, bend_speed(line.curvature[rows], self._swing[rows], limits))
         if not whole:  # what lies beyond is known from the last plan
             speed[-1] = min(speed[-1], line.speed[rows[-1]])
-        speed = brake_in_time(speed, self.spacing * np.arange(len(speed)), limits.braking)
+        speed = _brake_into_bends(speed, line.curvature[rows], self.spacing, limits)
         line.speed[rows[:count]] = speed[:count]
         if self.closed:
             line.speed[-1] = line.speed[0]
@@ -148,6 +149,17 @@ def bend_speed(curvature: Array, swing: Array, limits: Limits) -> Array:
     steering_per_metre = np.abs(swing) * (car.wheelbase / car.rear_length) + 1e-9
     steerable = _STEERING_RATE_SHARE * car.max_steering_rate / steering_per_metre
     return np.minimum(sideways, np.maximum(steerable, limits.crawl_speed / 2))
+
+
+def _brake_into_bends(speed: Array, curvature: Array, spacing: float, limits: Limits) -> Array:
+    """Braking and cornering together ask no more of the tyres than the stronger may alone."""
+    most = max(limits.lateral_acceleration, limits.braking)
+    planned = brake_in_time(speed, spacing * np.arange(len(speed)), limits.braking)
+    for _ in range(2):  # the first errs low and the second high, so they are averaged
+        spare = np.sqrt(np.maximum(most**2 - (planned**2 * curvature) ** 2, 0.0))
+        braking = np.clip(spare, _LEAST_BRAKING_IN_BENDS * limits.braking, limits.braking)
+        planned = (planned + brake_in_time(speed, spacing * np.cumsum(braking), 1.0)) / 2
+    return planned
 
 
 def brake_in_time(speed: Array, distance: Array, braking: float) -> Array:

@@ -40,6 +40,8 @@ AT_THE_END = {"remaining": 0.01, "speed": 0.0}
         (Mode.TRACKING, {"remaining": 0.2, "speed": 0.0, "at_goal": True}, Mode.TRACKING),
         (Mode.TRACKING, {"contact": True}, Mode.CONTACT),
         (Mode.TRACKING, {"can_climb": False, "speed": -1.0}, Mode.TOO_STEEP),
+        (Mode.TRACKING, {"speed": -0.4, "speed_noise": 0.1}, Mode.TRACKING),
+        (Mode.ARRIVED, {"remaining": 0.4, "at_goal": True, "position_noise": 0.1}, Mode.ARRIVED),
         (Mode.CONTACT, {}, Mode.CONTACT),
         (Mode.CONTACT, {"speed": 0.0}, Mode.TRACKING),
         (Mode.TRACKING, {"speed": -1.0}, Mode.WRONG_WAY),
