@@ -24,10 +24,7 @@ def learned(run: Run) -> list[page.Html]:
     for each in declarations(Estimates):
         history = [getattr(sample.estimates, each.name) for sample in samples]
         label = each.name.replace("_", " ") + (f" ({each.unit})" if each.unit else "")
-        first, last = (
-            ("no", "yes")[v] if each.kind is bool else v for v in (history[0], history[-1])
-        )
-        rows.append((label, first, last, each.description))
+        rows.append((label, _shown(history[0]), _shown(history[-1]), each.description))
         values = np.array(history, dtype=float)
         finite = values[np.isfinite(values)]
         if len(finite) and np.ptp(finite) > _NOTICEABLE * max(np.abs(finite).max(), 0.1):
@@ -45,3 +42,7 @@ def learned(run: Run) -> list[page.Html]:
         figure.supxlabel("time (s)", size="medium")
         parts.append(page.embedded(figure, "The estimates that changed"))
     return [page.section("What it learned", *parts)]
+
+
+def _shown(value: float | bool) -> float | str:
+    return ("no", "yes")[value] if isinstance(value, bool) else round(value, 4)

@@ -23,6 +23,7 @@ from bicycle_mpc.world.shapes import Shapes
 FARTHEST = 10 * MAX_COORDINATE  # a diverged plant leaves what cannot be drawn
 _MOST_PREDICTION_POINTS = 25
 _MOST_SCAN_POINTS = 270
+_SCAN_SPACING = 0.2  # car widths
 _MOST_BELIEVED = 150  # capsules, the nearest
 _SPECK = 0.08  # car widths: anything smaller would not show
 
@@ -56,7 +57,7 @@ def moving_shapes(scene: Scene, most_obstacles: int | None = None) -> Iterator[S
     if scene.belief is not None:
         yield from belief_shapes(scene, scene.belief.capsules)
     if scene.scan is not None:
-        yield from _returns(scene.scan)
+        yield from _returns(scene.scan, _SCAN_SPACING * scene.vehicle.width)
 
 
 def car_shapes(scene: Scene) -> Iterator[Shape]:
@@ -123,10 +124,11 @@ def belief_shapes(scene: Scene, capsules: Capsules) -> Iterator[Shape]:
         yield disc(look.BELIEF, capsules.middle[index], (capsules.radius + capsules.half)[index])
 
 
-def _returns(scan: Scan) -> Iterator[Shape]:
-    hits = np.flatnonzero((scan.ranges > scan.range_min) & (scan.ranges < scan.range_max))
-    hits = hits[thinned(len(hits), _MOST_SCAN_POINTS)]
+def _returns(scan: Scan, spacing: float) -> Iterator[Shape]:
+    """One to a cell: the near ones lie dense, and would crowd out the far."""
+    hits = (scan.ranges > scan.range_min) & (scan.ranges < scan.range_max)
     x, y, yaw = scan.pose
-    if len(hits):
-        places = complex(x, y) + scan.ranges[hits] * np.exp(1j * (yaw + scan.angles[hits]))
-        yield Shape(look.SCAN, Form.DOTS, places)
+    places = complex(x, y) + scan.ranges[hits] * np.exp(1j * (yaw + scan.angles[hits]))
+    kept = np.sort(np.unique(np.round(places / spacing), return_index=True)[1])
+    if len(kept):
+        yield Shape(look.SCAN, Form.DOTS, places[kept[thinned(len(kept), _MOST_SCAN_POINTS)]])

@@ -63,7 +63,7 @@ class Stage:
         outlines = (obstacle_shape(each.initial).strokes()[0] for each in self.scenario.obstacles)
         reach = 0.75 * max(task.width, task.height)
         near = [each for each in outlines if np.abs(each - task.centre).max() < reach]
-        return _view_of(np.concatenate([places, *near]), 0.6 * border)
+        return _view_of(np.concatenate([places, *near]), 0.75 * border)
 
 
 def is_drawable(sample: Sample) -> bool:

@@ -41,9 +41,9 @@ def _goal(place: complex, heading: float | None, vehicle: Vehicle) -> Iterator[S
         return
     facing = cmath.rect(1.0, heading)
     body = vehicle.body_offset + rectangle(vehicle.length, vehicle.width)
-    nose = body[0].real + vehicle.width * np.array([-0.5 + 0.3j, -0.15, -0.5 - 0.3j])
+    nose = body[0].real + vehicle.width * np.array([-0.5 + 0.3j, -0.15, -0.15, -0.5 - 0.3j])
     yield Shape(GOAL, Form.AREA, place + facing * body)
-    yield Shape(GOAL, Form.LINE, place + facing * nose)
+    yield Shape(GOAL, Form.SEGMENTS, place + facing * nose)
 
 
 def _route(route: Route, vehicle: Vehicle) -> Iterator[Shape]:
