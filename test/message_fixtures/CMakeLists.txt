@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(${PACKAGE} C CXX)
 
-set(dependencies builtin_interfaces std_msgs geometry_msgs)
+set(dependencies builtin_interfaces std_msgs geometry_msgs nav_msgs action_msgs)
 foreach(name ament_cmake rosidl_default_generators ${dependencies})
   find_package(${name} REQUIRED)
 endforeach()
@@ -13,6 +13,6 @@ get_directory_property(targets IMPORTED_TARGETS)
 list(FILTER targets INCLUDE REGEX "__rosidl_generator_py$")
 set_target_properties(${targets} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 
-file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} msg/*.msg)
+file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PACKAGE} ${messages} DEPENDENCIES ${dependencies})
 ament_package()
