@@ -1,8 +1,10 @@
 """The safety state machine: decides whether the controller may drive. docs/ros.md has its table."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from types import MappingProxyType
 from typing import NamedTuple
 
 from bicycle_mpc.control.command import Status
@@ -24,7 +26,7 @@ class SafetyLimits(Declared):
         "Age at which odometry is stale", 0.3, unit="s", positive=True, maximum=5
     )
     obstacle_timeout: float = declare(
-        "Age at which an obstacle feed is stale; inf suits obstacles that are sent once",
+        "Age at which an obstacle or sensor feed is stale; inf suits obstacles that are sent once",
         1.0,
         unit="s",
         positive=True,
@@ -55,10 +57,11 @@ class SafetyLimits(Declared):
 
 class Mode(str, Enum):
     DISABLED = "disabled"
+    STANDBY = "standby"  # the stack has not handed the car over
     WAITING = "waiting"  # an input has not come yet
     ACTIVE = "active"  # the only mode in which the car is driven
     SUSPENDED = "suspended"  # an input is faulty; driving resumes when it recovers
-    HALTED = "halted"  # driving resumes on `enable` only
+    HALTED = "halted"  # driving resumes on `enable`, or when the stack hands over anew
 
 
 class Inputs(NamedTuple):
@@ -68,6 +71,8 @@ class Inputs(NamedTuple):
     obstacle_age: float | None
     obstacle_problem: str  # why some obstacle cannot be placed, or ""
     has_task: bool
+    sensor_ages: Mapping[str, float | None] = MappingProxyType({})  # of those that are required
+    standby: str = ""  # why the car is not ours to drive, or ""
 
 
 class Supervisor:
@@ -93,10 +98,12 @@ class Supervisor:
             self._enter(Mode.HALTED, cause)
 
     def check_inputs(self, time: float, inputs: Inputs) -> None:
-        if self.mode in (Mode.DISABLED, Mode.HALTED):
+        if self.mode is Mode.DISABLED or (self.mode is Mode.HALTED and not inputs.standby):
             return
         self._last_fault = min(self._last_fault, time)  # the clock may have jumped back
-        if missing := self._missing(inputs):
+        if inputs.standby:
+            self._enter(Mode.STANDBY, inputs.standby)
+        elif missing := self._missing(inputs):
             self._enter(Mode.WAITING, f"waiting for {' and '.join(missing)}")
         elif fault := self._fault(inputs):
             self._last_fault = time
@@ -145,6 +152,7 @@ class Supervisor:
             "odometry": inputs.odometry_age is not None,
             "a path or goal": inputs.has_task,
             "obstacles": inputs.obstacle_age is not None or not self.limits.require_obstacles,
+            **{name: age is not None for name, age in inputs.sensor_ages.items()},
         }
         return [name for name, is_present in present.items() if not is_present]
 
@@ -153,8 +161,9 @@ class Supervisor:
             return f"odometry is stale (older than {self.limits.odometry_timeout:g} s)"
         if inputs.obstacle_problem:
             return f"an obstacle cannot be placed: {inputs.obstacle_problem}"
-        if (inputs.obstacle_age or 0.0) > self.limits.obstacle_timeout:
-            return f"the obstacle feed is stale (older than {self.limits.obstacle_timeout:g} s)"
+        for name, age in {"obstacle": inputs.obstacle_age, **inputs.sensor_ages}.items():
+            if (age or 0.0) > self.limits.obstacle_timeout:
+                return f"the {name} feed is stale (older than {self.limits.obstacle_timeout:g} s)"
         return ""
 
     def _enter(self, mode: Mode, cause: str) -> None:

@@ -11,3 +11,5 @@
     base_frame: ego_vehicle
     # The bridge's default step is 0.05 s.
     rate: 20.0
+    # Each step, carla_ackermann_control moves its pedal by 5 % of the acceleration's error.
+    drive_lag: 1.0

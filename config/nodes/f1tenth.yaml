@@ -1,5 +1,5 @@
 # f1tenth_gym_ros. Topics: odom:=/ego_racecar/odom command:=/drive
-# On the real car, odometry is at the rear axle: set reference_point to rear_axle.
+# For the real car, see f1tenth_car.yaml.
 /**:
   ros__parameters:
     vehicle: f1tenth

@@ -1,4 +1,7 @@
-"""Real node processes. Tests wait for events, so a slow machine only slows them."""
+"""Real node processes. Tests wait for events, so a slow machine only slows them.
+
+`rig` runs in wall time, with `plant_node` for a car. In `loop` the test is the car and the clock.
+"""
 
 import math
 import os
@@ -8,23 +11,31 @@ from importlib.util import find_spec
 
 import pytest
 
+from bicycle_mpc import Vehicle
+from bicycle_mpc.files.shipped import locate
+from bicycle_mpc.files.yaml_file import read_yaml
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.launching.node_group import NodeGroup
+from bicycle_mpc.ros.nodes.options import Interface
+from bicycle_mpc.simulation.plant import Plant, PlantSettings
 
 if find_spec("rclpy"):
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray
     from geometry_msgs.msg import PoseStamped
     from nav_msgs.msg import Odometry, Path
-    from rcl_interfaces.srv import SetParametersAtomically
+    from rcl_interfaces.srv import GetParameters, SetParametersAtomically
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.parameter import Parameter
+    from rosgraph_msgs.msg import Clock
     from std_srvs.srv import SetBool
     from visualization_msgs.msg import Marker, MarkerArray
 
     from bicycle_mpc.ros.messages import conversions, diagnostics, markers, qos
+    from bicycle_mpc.ros.messages.command_formats import SpeedDemand, command_format
 
-PATIENCE = 40.0  # s
+PATIENCE = 120.0  # s of wall time
+STEP = 0.05  # s of simulated time
 # Tests of the timeouts set their own. The others must survive a stall of a loaded machine.
 TOLERANT = {"odometry_timeout": 2.0, "obstacle_timeout": 5.0, "compile": False, "rate": 25}
 
@@ -57,6 +68,7 @@ class Rig:
         self._executor.add_node(self.node)
         group.callback(self._executor.shutdown)
         self.processes = []
+        self._clients = {}
         self._has_plant = False
         self.report = {"state": "", "status": "", "cause": ""}  # the controller's diagnostics
         self.track = []  # the true states
@@ -78,18 +90,6 @@ class Rig:
         self._has_plant = True
         return self.start("plant_node", *arguments, **parameters)
 
-    def relayed_plant(self, **parameters):
-        """A plant whose odometry passes through `self.tamper`, which may drop it with None."""
-        self.tamper = lambda message: message
-        publisher = self.publisher(Odometry, "odom", qos.best_effort())
-
-        def relay(message):
-            if (message := self.tamper(message)) is not None:
-                publisher.publish(message)
-
-        self.subscribe(Odometry, "raw_odom", relay, qos.best_effort())
-        return self.plant("-r", "odom:=raw_odom", **parameters)
-
     def publisher(self, kind, topic, profile=None):
         return self.node.create_publisher(kind, topic, profile or qos.latched())
 
@@ -105,16 +105,22 @@ class Rig:
         return self.node.create_timer(period, lambda: publisher.publish(make()))
 
     def until(self, condition, what=""):
-        deadline = time.monotonic() + PATIENCE
+        self.spin_until(condition, what)
+
+    def spin_until(self, condition, what="", patience=PATIENCE):
+        deadline = time.monotonic() + patience
         while not condition():
             if time.monotonic() > deadline:
-                logs = "\n".join(process.log[-2000:] for process in self.processes)
-                pytest.fail(f"timed out: {what}\n{self.report}\n{self.track[-1:]}\n{logs}")
+                self.give_up(what)
             self._executor.spin_once(timeout_sec=0.05)
+
+    def give_up(self, what):
+        logs = "\n".join(process.log[-2000:] for process in self.processes)
+        pytest.fail(f"timed out: {what}\n{self.report}\n{self.track[-1:]}\n{logs}")
 
     def wait(self, seconds):
         end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() >= end)
+        self.spin_until(lambda: time.monotonic() >= end)
 
     def until_state(self, state, cause=""):
         self.until(lambda: self.report["state"] == state and cause in self.report["cause"], state)
@@ -132,13 +138,19 @@ class Rig:
         self.until(lambda: text in process.log, f"a log line with {text!r}")
 
     def call(self, kind, name, request):
-        client = self.node.create_client(kind, name)
-        self.until(client.service_is_ready, f"the service {name}")
-        self.wait(0.3)  # for the server to discover the client in turn
-        future = client.call_async(request)
-        self.until(future.done, f"a reply from {name}")
-        self.node.destroy_client(client)
-        return future.result()
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(kind, name)
+        client = self._clients[name]
+        self.spin_until(client.service_is_ready, f"the service {name}")
+        # A reply is lost if the server has yet to discover the client, so the call is repeated.
+        futures, deadline = [], time.monotonic() + PATIENCE
+        while not any(future.done() for future in futures):
+            if time.monotonic() > deadline:
+                self.give_up(f"a reply from {name}")
+            futures.append(client.call_async(request))
+            again = time.monotonic() + 3
+            self.spin_until(lambda at=again: futures[-1].done() or time.monotonic() > at)
+        return next(future for future in futures if future.done()).result()
 
     def switch(self, service, on):
         return self.call(SetBool, service, SetBool.Request(data=on))
@@ -192,12 +204,153 @@ class Rig:
         self.stamp = conversions.seconds(message.header.stamp)
 
 
+class Loop(Rig):
+    """Simulated time moves on a step only when the controller has dealt with the last one.
+
+    So tests run as fast as the machine can, and its load does not show in what the car does.
+    """
+
+    def __init__(self, group):
+        super().__init__(group)
+        self.stamp = 100.0
+        self.ticking = True  # whether /clock is published
+        self.tamper = lambda odometry: odometry  # may drop it with None
+        self.gate = lambda demand: demand  # between the controller and the car; the same
+        self.commands = []  # each as (time, message)
+        self._jobs = []
+        self._clock = self.publisher(Clock, "/clock", qos.best_effort())
+        self._odometry = self.publisher(Odometry, "odom", qos.reliable())
+
+    def set_up(self, *arguments, stack=None, plant=None, start=(0,) * 6, **parameters):
+        """Start the controller, with that shipped parameter file, and make a car to suit it."""
+        shared = parameters
+        if stack:
+            file = locate("nodes", stack)
+            arguments = ("--params-file", str(file), *arguments)
+            shared = read_yaml(file)["/**"]["ros__parameters"] | parameters
+        names = shared.keys() & vars(Interface()).keys()
+        self.interface = Interface(**{name: shared[name] for name in names})
+        self.vehicle = Vehicle.load(self.interface.vehicle or "c_class")
+        # The car has no timeout of its own, so every stop is the controller's.
+        self._settings = PlantSettings(**{"command_timeout": math.inf} | (plant or {}))
+        self.place(start)
+        self._format = command_format(self.interface, self.vehicle)
+        self.subscribe(self._format.kind, "command", self._on_command)
+        return self.controller(*arguments, **parameters)
+
+    def place(self, state):
+        self.body = Plant(self.vehicle, self._settings, state)
+        self.track.append(State(*state))
+
+    def controller(self, *arguments, connect=True, **parameters):
+        usual = {"use_sim_time": True, "rate": 1 / STEP, "compile": False, "time_budget": 100}
+        process = self.start("controller_node", *arguments, **usual | parameters)
+        if connect:
+            self.connect()
+        return process
+
+    def connect(self):
+        def subscribed():
+            return all(each.get_subscription_count() for each in (self._clock, self._odometry))
+
+        self.report = self.report | {"command_subscribers": "0"}
+        self.spin_until(subscribed, "a start")
+        self.spin_until(lambda: self.report["command_subscribers"] != "0", "diagnostics")
+
+    def step(self, synchronised=True):
+        self.body.advance(STEP)
+        self.stamp += STEP
+        self.track.append(State(*self.body.state.tolist()))
+        if self.ticking:
+            self._clock.publish(Clock(clock=conversions.stamp_message(self.stamp)))
+        for job in self._jobs:
+            job()
+        if (odometry := self.tamper(self.odometry())) is not None:
+            self._odometry.publish(odometry)
+        if synchronised:  # rclpy serves a request after the messages that came before it
+            self.call(GetParameters, "controller_node/get_parameters", GetParameters.Request())
+
+    def odometry(self):
+        offset = conversions.reference_offset(self.vehicle, self.interface.reference_point)
+        state = conversions.shifted(State(*self.body.measure().tolist()), offset)
+        frames = self.interface.fixed_frame, self.interface.base_frame
+        message = conversions.odometry_message(self.stamp, state, *frames)
+        yaw, up = state.yaw / 2, self.body.slope / 2
+        q = message.pose.pose.orientation
+        q.x, q.y = math.sin(up) * math.sin(yaw), -math.sin(up) * math.cos(yaw)
+        q.z, q.w = math.cos(up) * math.sin(yaw), math.cos(up) * math.cos(yaw)
+        return message
+
+    def until(self, condition, what=""):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                self.give_up(what)
+            self.step()
+
+    def idle(self, seconds):
+        """In wall time, with the clock standing still."""
+        super().wait(seconds)
+
+    def wait(self, seconds):
+        for _ in range(round(seconds / STEP)):
+            self.step()
+
+    def publisher(self, kind, topic, profile=None, heard=False):
+        """With `heard`, time stands still until the controller has subscribed."""
+        publisher = super().publisher(kind, topic, profile)
+        self.spin_until(lambda: not heard or publisher.get_subscription_count(), topic)
+        return publisher
+
+    def repeat(self, publisher, make, period=0.1):
+        """Returns the job, which has `cancel` and `reset` as a timer does."""
+        self._jobs.append(_Repeated(lambda: publisher.publish(make()), round(period / STEP)))
+        return self._jobs[-1]
+
+    def header(self, frame="map"):
+        return conversions.header(self.stamp, frame)
+
+    def until_stopped(self):
+        self.until(lambda: abs(self.car.u) < 1e-3, "a stop")
+
+    def until_arrived(self):
+        self.until(lambda: self.report["status"] == "arrived" and abs(self.car.u) < 1e-3, "arrival")
+
+    def demands(self, since=0.0):
+        return [self._format.decode(each, 0.0) for at, each in self.commands if at >= since]
+
+    def _on_command(self, message):
+        self.commands.append((self.stamp, message))
+        demand = self.gate(self._format.decode(message, self.car.u))
+        if isinstance(demand, SpeedDemand):
+            self.body.command(None, demand.steering, demand.speed, demand.limit)
+        elif demand is not None:
+            self.body.command(*demand)
+
+
+class _Repeated:
+    def __init__(self, action, steps):
+        self._action, self._steps, self._count = action, steps, 0
+        self.reset()
+
+    def __call__(self):
+        if self._running and self._count % self._steps == 0:
+            self._action()
+        self._count += 1
+
+    def cancel(self):
+        self._running = False
+
+    def reset(self):
+        self._running = True
+
+
 @pytest.fixture
 def make_rig():
     rigs = []
 
-    def make():
-        rigs.append(Rig(NodeGroup(os.environ)))
+    def make(kind=Rig):
+        rigs.append(kind(NodeGroup(os.environ)))
         return rigs[-1]
 
     yield make
@@ -212,3 +365,8 @@ def make_rig():
 @pytest.fixture
 def rig(make_rig):
     return make_rig()
+
+
+@pytest.fixture
+def loop(make_rig):
+    return make_rig(Loop)

@@ -12,7 +12,6 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion
 from nav_msgs.msg import Odometry
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from bicycle_mpc.arrays import Array
@@ -26,10 +25,10 @@ MAX_VELOCITY = 200.0  # m/s or rad/s
 _SMALLEST_QUATERNION = 1e-6
 
 
-def optional_messages(package: str, purpose: str) -> Any:
-    """The `msg` module of a package that not every ROS install has."""
+def optional_messages(package: str, purpose: str, module: str = "msg") -> Any:
+    """The `msg` or `action` module of a package that not every ROS install has."""
     try:
-        return importlib.import_module(f"{package}.msg")
+        return importlib.import_module(f"{package}.{module}")
     except ImportError:
         raise InputError(
             f"{purpose} needs the message package {package}: "
@@ -94,25 +93,39 @@ def read_pose(pose: Pose) -> Array:
     at, q = pose.position, pose.orientation
     level = q.x == q.y == 0 and _SMALLEST_QUATERNION <= math.hypot(q.z, q.w) <= MAX_COORDINATE
     if not (level and math.hypot(at.x, at.y, at.z) <= MAX_COORDINATE):
-        return read_poses([pose])[0]
+        return rigid_motions([(at.x, at.y, at.z)], [(q.x, q.y, q.z, q.w)])[0]
     return planar_motion(at.x, at.y, 2 * math.atan2(q.z, q.w), at.z)
 
 
 def read_poses(poses: Sequence[Pose]) -> Array:
     """Pose messages as n homogeneous 4 by 4 matrices."""
-    return rigid_motions([pose.position for pose in poses], [pose.orientation for pose in poses])
+    return np.array([read_pose(pose) for pose in poses]).reshape(-1, 4, 4)
 
 
-def rigid_motions(positions: Sequence[Any], orientations: Sequence[Quaternion]) -> Array:
-    motions = np.tile(np.eye(4), (len(positions), 1, 1))
-    motions[:, :3, 3] = read_vectors("the position", positions)
-    parts = bounded("the orientation", [(q.x, q.y, q.z, q.w) for q in orientations]).reshape(-1, 4)
-    norms = np.linalg.norm(parts, axis=1, keepdims=True)
+def rigid_motions(positions: Any, quaternions: Any) -> Array:
+    """Rows of x, y, z and of x, y, z, w as homogeneous 4 by 4 matrices."""
+    motions = np.zeros((len(positions), 4, 4))
+    motions[:, :3, 3], motions[:, 3, 3] = bounded("the position", positions), 1.0
+    motions[:, :3, :3] = rotation_matrices(quaternions)
+    return motions
+
+
+def rotation_matrices(quaternions: Any) -> Array:
+    """From rows of x, y, z, w, of any length but zero."""
+    parts = bounded("the orientation", quaternions).T
+    norms = np.sqrt((parts**2).sum(axis=0))
     if (norms < _SMALLEST_QUATERNION).any():
         raise InputError("the orientation is a zero quaternion; no rotation is w = 1")
-    if len(parts):  # older SciPy refuses an empty array
-        motions[:, :3, :3] = Rotation.from_quat(parts).as_matrix()
-    return motions
+    return np.moveaxis(np.array(rotation_rows(*parts / norms)), -1, 0)
+
+
+def rotation_rows(x: Any, y: Any, z: Any, w: Any) -> list[list[Any]]:
+    """The matrix of a unit quaternion. Far quicker than SciPy's for one, and it frees the GIL."""
+    return [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+        [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+        [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+    ]
 
 
 def planar_motion(x: float, y: float, yaw: float, z: float = 0.0) -> Array:

@@ -37,7 +37,7 @@ def diagnostics_message(
 def summary_line(mode: Mode, status: Status, cause: str) -> str:
     if mode is Mode.ACTIVE:
         return str(status)
-    return cause if mode is Mode.WAITING else f"{mode.value}: {cause}"
+    return cause if mode in (Mode.WAITING, Mode.STANDBY) else f"{mode.value}: {cause}"
 
 
 def read_diagnostics(message: DiagnosticArray, namespace: str) -> dict[str, str] | None:
@@ -51,4 +51,6 @@ def read_diagnostics(message: DiagnosticArray, namespace: str) -> dict[str, str]
 def _text(value: object) -> str:
     if value is None:
         return "none"
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:.6f}" if isinstance(value, float) else str(value)

@@ -1,95 +1,165 @@
-"""Covers the shape of a marker with discs."""
+"""Markers as the outlines that they have when seen from above."""
 
+import cmath
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from visualization_msgs.msg import Marker
+from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.ros.messages.conversions import planar_motion, read_pose, read_vectors
+from bicycle_mpc.ros.messages.cdr import Table, unpack
+from bicycle_mpc.ros.messages.conversions import bounded, rigid_motions
+from bicycle_mpc.world.obstacle import Obstacle
 
-MAX_DISCS = 5000
-LABELS = (Marker.TEXT_VIEW_FACING, Marker.ARROW)  # these annotate obstacles
+MAX_MARKERS = 2000
+MAX_SHAPES = 5000
 
-_ROUND = (Marker.SPHERE, Marker.CYLINDER, Marker.SPHERE_LIST, Marker.POINTS)
+_LABELS = (Marker.TEXT_VIEW_FACING, Marker.ARROW)  # these annotate obstacles
+_REMOVALS = (Marker.DELETE, Marker.DELETEALL)
+_LINES = (Marker.LINE_STRIP, Marker.LINE_LIST)
 _LISTS = (Marker.CUBE_LIST, Marker.SPHERE_LIST, Marker.POINTS)
-_ROUNDNESS = 0.8  # least ratio of an ellipse's axes for which one disc will do
-_UPRIGHT = 0.95  # cosine of the largest tilt that is ignored
-_ORIGIN = np.zeros((1, 3))
+_SOLIDS = (Marker.CUBE, Marker.SPHERE, Marker.CYLINDER)
+_ROUNDNESS = 0.9  # least ratio of an ellipse's axes for which a disc will do
+_LEANING = 0.25  # of a cylinder's radius: if its axis reaches further, it lies on its side
+_THINNEST = 1e-3  # m
+_CORNERS = 16
+_ROUND_OUTLINE = np.exp(2j * np.pi * np.arange(_CORNERS) / _CORNERS) / math.cos(math.pi / _CORNERS)
+
+Outline = Callable[[complex, complex], Obstacle]  # from a place and a velocity
 
 
 class Shape(NamedTuple):
-    """Discs in a marker's frame."""
+    """A marker's geometry, in its frame."""
 
-    points: Array  # rows of x, y, z: the one whose motion is the obstacle's, then the centres
-    radius: float
+    kind: int
+    pose: Array  # 4 by 4
+    size: Array
+    points: Array | None  # of lines and lists, in `pose`
 
-
-def marker_shape(marker: Marker, car_width: float) -> Shape:
-    """No disc sticks out of a box by more than about a fifth of `car_width`."""
-    pose = read_pose(marker.pose)
-    rotation, position = pose[:3, :3], pose[:3, 3]
-    size = np.abs(read_vectors("the scale", [marker.scale])[0])
-    if marker.type in (Marker.LINE_STRIP, Marker.LINE_LIST):
-        points = _points(marker)
-        stride = 2 if marker.type == Marker.LINE_LIST else 1
-        centres, radius = _cover_lines(points[:-1:stride], points[1::stride], size[0], car_width)
-    elif marker.type in (*_ROUND, *_LISTS, Marker.CUBE):
-        if marker.type not in _LISTS:
-            rotation, size = _stand_upright(rotation, size)
-        length, width, _ = size.tolist()
-        if marker.type in _ROUND and min(length, width) >= _ROUNDNESS * max(length, width):
-            centres, radius = _ORIGIN, max(length, width) / 2
+    def outlines(self, motion: Array, velocity_at: Callable[[complex], complex]) -> list[Obstacle]:
+        """In the fixed frame. `velocity_at` is told where the marker's origin is."""
+        x, y = motion[:2].dot(self.pose)
+        flatten = x + 1j * y
+        *axes, origin = flatten.tolist()
+        velocity = velocity_at(origin)
+        size = self.size.tolist()
+        places = [origin] if self.points is None else (self.points @ flatten[:3] + origin).tolist()
+        if self.kind in _LINES:
+            stride = 2 if self.kind == Marker.LINE_LIST else 1
+            ends = zip(places[::stride], places[1::stride], strict=False)
+            return [_wall(start, end, size[0], velocity) for start, end in ends]
+        half_axes = [axis * length / 2 for axis, length in zip(axes, size, strict=True)]
+        if self.kind == Marker.POINTS:  # squares that face the viewer
+            outline = _ellipse([size[0] / 2, 1j * size[1] / 2], 0.0)
+        elif self.kind in (Marker.SPHERE, Marker.SPHERE_LIST):
+            outline = _ellipse(half_axes, 0.0)
+        elif self.kind == Marker.CYLINDER and abs(half_axes[2]) <= _LEANING * max(size[:2]) / 2:
+            outline = _ellipse(half_axes[:2], abs(half_axes[2]))
         else:
-            centres, radius = _cover_box(length, width, car_width)
-        if marker.type in _LISTS:
-            check_disc_count(len(marker.points) * len(centres))
-            centres = (_points(marker)[:, None] + centres).reshape(-1, 3)
-    else:
-        raise InputError(f"a marker of type {marker.type} does not state its size")
-    return Shape(np.concatenate([_ORIGIN, centres]).dot(rotation.T) + position, float(radius))
+            outline = _box(half_axes)
+        return [outline(place, velocity) for place in places]
 
 
-def check_disc_count(count: float) -> None:
-    if count > MAX_DISCS:
-        raise InputError(f"the obstacles need {count:.0f} discs, over the limit of {MAX_DISCS}")
+class Change(NamedTuple):
+    """One marker."""
+
+    action: int
+    key: tuple[str, int]  # namespace and id
+    frame: str
+    stamp: float
+    lifetime: float
+    locked: bool
+    shape: Shape | InputError | None  # None for a removal or a label
 
 
-def _points(marker: Marker) -> Array:
-    check_disc_count(len(marker.points))
-    return read_vectors("a point", marker.points)
+def read_markers(data: bytes, pause: Callable[[], None] = lambda: None) -> list[Change]:
+    """From a serialised MarkerArray. `pause` is called between markers."""
+    _, rows = unpack(MarkerArray, data, MAX_MARKERS, pause)
+    actions, kinds = rows.column("action"), rows.column("type")
+    drawn = ~np.isin(actions, _REMOVALS) & ~np.isin(kinds, _LABELS)
+    lifetimes = rows.seconds("lifetime")
+    fields = zip(
+        actions.tolist(),
+        zip(rows.texts("ns"), rows.column("id").tolist(), strict=True),
+        rows.texts("header.frame_id"),
+        rows.seconds("header.stamp").tolist(),
+        np.where(lifetimes > 0, lifetimes, np.inf).tolist(),
+        rows.column("frame_locked").astype(bool).tolist(),
+        strict=True,
+    )
+    shapes = _shapes(rows, np.flatnonzero(drawn), pause)
+    return [Change(*each, shapes.get(row)) for row, each in enumerate(fields)]
 
 
-def _stand_upright(rotation: Array, size: Array) -> tuple[Array, Array]:
-    """For a tilted shape, the upright box round it."""
-    if abs(rotation[2, 2]) >= _UPRIGHT:
-        return rotation, size
-    longest = np.argmax(np.hypot(rotation[0], rotation[1]) * size)
-    yaw = math.atan2(rotation[1, longest], rotation[0, longest])
-    upright = planar_motion(0.0, 0.0, yaw)[:3, :3]
-    return upright, np.abs(upright.T @ rotation) @ size
+def check_shape_count(count: int) -> None:
+    if count > MAX_SHAPES:
+        raise InputError(f"the obstacles have {count} shapes, over the limit of {MAX_SHAPES}")
 
 
-def _cover_box(length: float, width: float, car_width: float) -> tuple[Array, float]:
-    """A disc round each cell of a grid. Inner cells cannot be reached, so they are left out."""
-    cell = min(max(min(length, width), car_width / 2), car_width)
-    columns, rows = (max(math.ceil(side / cell - 1e-9), 1) for side in (length, width))
-    check_disc_count(columns * rows - max(columns - 2, 0) * max(rows - 2, 0))
-    edge = {(column, row) for column in range(columns) for row in (0, rows - 1)}
-    edge |= {(column, row) for column in (0, columns - 1) for row in range(rows)}
-    centres = np.zeros((len(edge), 3))
-    centres[:, :2] = ((np.array(sorted(edge)) + 0.5) / (columns, rows) - 0.5) * (length, width)
-    return centres, math.hypot(length / columns, width / rows) / 2
+def _shapes(
+    rows: Table, drawn: np.ndarray, pause: Callable[[], None]
+) -> dict[int, Shape | InputError]:
+    kinds, numbers = rows.column("type").tolist(), rows.column("id")
+    positions, scales = rows.vectors("pose.position"), rows.vectors("scale")
+    orientations = rows.vectors("pose.orientation", "xyzw")
+
+    def read(chosen: np.ndarray) -> dict[int, Shape | InputError]:
+        found: dict[int, Shape | InputError] = {}
+        try:
+            poses = rigid_motions(positions[chosen], orientations[chosen])
+            sizes = np.abs(bounded("the scale", scales[chosen]))
+            for row, pose, size in zip(chosen.tolist(), poses, sizes, strict=True):
+                pause()
+                found[row] = Shape(kinds[row], pose, size, _points(rows, row, kinds[row]))
+        except InputError as error:  # a bad marker does not spoil the others
+            if len(chosen) == 1:
+                return {int(chosen[0]): InputError(f"marker {numbers[chosen[0]]}: {error}")}
+            return read(chosen[: len(chosen) // 2]) | read(chosen[len(chosen) // 2 :])
+        return found
+
+    return read(drawn)
 
 
-def _cover_lines(starts: Array, ends: Array, width: float, car_width: float) -> tuple[Array, float]:
-    spacing = max(width, car_width / 2)
-    counts = np.maximum(np.ceil(np.linalg.norm(ends - starts, axis=1) / spacing), 1)
-    check_disc_count(counts.sum())
-    pieces = [
-        start + np.outer((np.arange(count) + 0.5) / count, end - start)
-        for start, end, count in zip(starts, ends, counts, strict=True)
-    ]
-    return np.vstack([np.empty((0, 3)), *pieces]), math.hypot(spacing, width) / 2
+def _points(rows: Table, row: int, kind: int) -> Array | None:
+    if kind in _SOLIDS:
+        return None
+    if kind not in _LINES + _LISTS:
+        raise InputError(f"a marker of type {kind} does not state its size")
+    points = rows.items("points", row)
+    check_shape_count(len(points))
+    return bounded("a point", points)
+
+
+def _wall(start: complex, end: complex, width: float, velocity: complex) -> Obstacle:
+    width, centre, span = max(width, _THINNEST), (start + end) / 2, end - start
+    sides = abs(span) + width, width, cmath.phase(span)
+    return Obstacle.box(centre.real, centre.imag, *sides, velocity.real, velocity.imag)
+
+
+def _box(half_axes: list[complex]) -> Outline:
+    """Exact for a box that stands on a face. For a tilted one, the rectangle round it."""
+
+    def sides(yaw: float) -> tuple[float, float, float]:
+        a, b, c = (axis * cmath.rect(2.0, -yaw) for axis in half_axes)
+        length, width = abs(a.real) + abs(b.real) + abs(c.real), abs(a.imag) + abs(b.imag)
+        return max(length, _THINNEST), max(width + abs(c.imag), _THINNEST), yaw
+
+    box = sides(cmath.phase(max(half_axes, key=abs)))
+    return lambda at, velocity: Obstacle.box(at.real, at.imag, *box, velocity.real, velocity.imag)
+
+
+def _ellipse(half_axes: list[complex], margin: float) -> Outline:
+    """The shadow of an ellipsoid, whose principal axes follow from the sums of squares."""
+    total, excess = sum(abs(axis) ** 2 for axis in half_axes), sum(axis**2 for axis in half_axes)
+    major = math.sqrt((total + abs(excess)) / 2) + margin
+    minor = math.sqrt(max(total - abs(excess), 0.0) / 2) + margin
+    if minor >= _ROUNDNESS * major or major < _THINNEST:
+        return lambda at, velocity: Obstacle(at.real, at.imag, major, velocity.real, velocity.imag)
+    ring = major * _ROUND_OUTLINE.real + 1j * max(minor, _THINNEST) * _ROUND_OUTLINE.imag
+    ring *= cmath.rect(1.0, cmath.phase(excess) / 2)
+    return lambda at, velocity: Obstacle.polygon(
+        (ring + at).view(float).reshape(-1, 2), velocity.real, velocity.imag
+    )

@@ -12,6 +12,8 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
 
+_SAMPLE = 4096  # bytes
+
 
 def best_effort(depth: int = 1) -> QoSProfile:
     """A subscription with this hears every publisher, but no history and no lost packets."""
@@ -50,7 +52,8 @@ def subscribe_to_any(
 
     def listener(number: int) -> Callable[[bytes], None]:
         def hear(data: bytes) -> None:
-            key = hash(data)
+            # Hashing megabytes would delay a command. The stamp is in the first bytes.
+            key = hash((len(data), data[:_SAMPLE], data[:: len(data) // _SAMPLE + 1]))
             if number not in heard_by.get(key, {number}):
                 heard_by[key].add(number)
                 return

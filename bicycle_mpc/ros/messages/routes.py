@@ -1,92 +1,148 @@
 """Paths and Autoware trajectories as routes."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import Pose
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.ros.messages.conversions import bounded, frame_name, planar_pose, read_poses
+from bicycle_mpc.models.algebra import wrap_angle
+from bicycle_mpc.ros.messages.cdr import Table, unpack
+from bicycle_mpc.ros.messages.conversions import (
+    bounded,
+    frame_name,
+    read_pose,
+    rotation_matrices,
+    seconds,
+)
 
 MAX_POSES = 100_000
 _ALIGNED = 0.5  # cosine of the largest angle between a pose and a path that it lies along
 _ALIGNED_SHARE = 0.9  # of the path's length
+_LARGEST_SIDESLIP = 0.4  # rad between the body and the line of any of its points, at full lock
+_HEADING_STEP = 0.1  # rad: search planners give headings in bins of about 5°
 _STOP_SPEED = 1e-3  # m/s, as in Autoware
 
 
-def read_path(message: Path) -> tuple[Array, None]:
-    """The poses as matrices. A Path has no speeds."""
-    return _read([each.pose for each in message.poses]), None
+class Poses(NamedTuple):
+    """A goal, path or trajectory in its own frame."""
+
+    frame: str
+    stamp: float
+    positions: Array  # rows of x, y, z
+    forwards: Array  # each pose's x axis
+    speeds: Array | None = None
+
+    def planar(self, motion: Array | None = None) -> tuple[Array, Array]:
+        """The places, x + iy, and the headings, after that 4 by 4 `motion`."""
+        motion = np.eye(4) if motion is None else motion
+        flatten = motion[0] + 1j * motion[1]
+        places = (self.positions * flatten[:3]).sum(axis=1) + flatten[3]
+        return places, np.angle((self.forwards * flatten[:3]).sum(axis=1))
 
 
-def path_frame(message: Path) -> str:
-    """Planners name it in the path's header, in each pose's, or in both."""
-    names = {each.header.frame_id for each in (message, *message.poses)}
+def read_goal(message: PoseStamped) -> Poses:
+    pose = read_pose(message.pose)[None, :3]
+    return Poses(message.header.frame_id, seconds(message.header.stamp), pose[..., 3], pose[..., 0])
+
+
+def read_path(data: bytes, pause: Callable[[], None] = lambda: None) -> Poses:
+    """From a serialised Path. Planners name its frame in its header, in each pose's, or in both."""
+    head, rows = unpack(Path, data, MAX_POSES, pause)
+    names = head.texts("header.frame_id") + rows.distinct("header.frame_id", 4)
     frames = sorted(set(map(frame_name, names)) - {""})
     if len(frames) > 1:
         raise InputError(f"it mixes the frames {frames[0]!r} and {frames[1]!r}")
-    return frames[0] if frames else ""
+    return _read(head, rows)._replace(frame=frames[0] if frames else "")
 
 
-def read_trajectory(message: Any) -> tuple[Array, Array]:
-    """The poses and signed speeds up to the first stop. Autoware never drives on past one."""
-    motions = _read([each.pose for each in message.points])
-    speeds = bounded("a speed", [each.longitudinal_velocity_mps for each in message.points])
+def read_trajectory(kind: Any, data: bytes) -> Poses:
+    """From a serialised Trajectory, up to its first stop. Autoware never drives on past one."""
+    head, rows = unpack(kind, data, MAX_POSES)
+    poses = require_line(_read(head, rows))
+    speeds = bounded("a speed", rows.column("longitudinal_velocity_mps"))
     stopped = np.abs(speeds) < _STOP_SPEED
     if stopped[0] and not stopped[1]:  # a start from rest
         speeds[0], stopped[0] = speeds[1], False
+    count = len(speeds)
     if stopped.any():
-        stop = int(np.argmax(stopped))
-        motions, speeds = motions[: stop + 1], speeds[: stop + 1]
-        speeds[stop] = speeds[stop - 1]  # a route ends at rest anyway
-    return motions, speeds
+        count = int(np.argmax(stopped)) + 1
+        speeds[count - 1] = speeds[max(count - 2, 0)]  # a route ends at rest anyway
+    return Poses(*poses[:2], poses.positions[:count], poses.forwards[:count], speeds[:count])
 
 
-def _read(poses: Sequence[Pose]) -> Array:
-    if len(poses) < 2:
-        raise InputError(f"it {'has one pose' if poses else 'is empty'}, and a path needs two")
-    if len(poses) > MAX_POSES:
-        raise InputError(f"its {len(poses)} poses are over the limit of {MAX_POSES}")
-    return read_poses(poses)
+def require_line(poses: Poses) -> Poses:
+    if len(poses.positions) < 2:
+        raise InputError("it has one pose, and a path needs two")
+    return poses
 
 
-def directions(motions: Array) -> Array:
+def _read(head: Table, rows: Table) -> Poses:
+    if not len(rows):
+        raise InputError("it is empty, and a path needs two poses")
+    return Poses(
+        head.texts("header.frame_id")[0],
+        head.seconds("header.stamp").item(),
+        bounded("the position", rows.vectors("pose.position")),
+        rotation_matrices(rows.vectors("pose.orientation", "xyzw"))[..., 0],
+    )
+
+
+def directions(places: Array, yaws: Array) -> Array:
     """For each pose, 1 if the car leaves it forwards and -1 if in reverse.
 
     Many planners leave orientations unset, so they count only where they follow the path.
     """
-    x, y, yaw = planar_pose(motions)
-    steps = np.diff(x + 1j * y)
+    steps = np.diff(places)
     lengths = np.abs(steps)
-    along = (steps * np.exp(-1j * yaw[:-1])).real
-    moves = lengths > 0.1 * lengths.mean()  # not the jitter of a standing car
+    along = (steps * np.exp(-1j * yaws[:-1])).real
+    moves = _moves(lengths)
     aligned = moves & (np.abs(along) >= _ALIGNED * lengths)
-    if yaw[:-1].any():
+    if yaws[:-1].any():
         trusted = aligned.any() and lengths[aligned].sum() >= _ALIGNED_SHARE * lengths[moves].sum()
     else:  # as if unset: only a straight out-and-back shows that they are meant
         straight = np.abs(steps.imag) <= 1e-3 * lengths
         trusted = straight.all() and (along[aligned] > 0).any()
     if not trusted:
-        return np.ones(len(x))
+        return np.ones(len(places))
     indices = np.flatnonzero(aligned)
-    latest = np.maximum(np.searchsorted(indices, np.arange(len(x)), side="right") - 1, 0)
+    latest = np.maximum(np.searchsorted(indices, np.arange(len(places)), side="right") - 1, 0)
     return np.sign(along[indices[latest]])
 
 
-def centre_line(motions: Array, signs: Array, offset: float) -> Array:
-    """The line of the centre of gravity, when the point `offset` ahead of it follows the poses."""
-    x, y, _ = planar_pose(motions)
-    places = x + 1j * y
-    if offset:
-        steps = np.diff(places) * signs[:-1]
-        # The mean of the headings before and after each point; repeated points take the last one.
-        moved = np.flatnonzero(steps)
-        if len(moved):
-            units = steps[moved] / np.abs(steps[moved])
-            after = np.searchsorted(moved, np.arange(len(places)))
-            headings = units[np.maximum(after - 1, 0)] + units[np.minimum(after, len(moved) - 1)]
-            places = places - offset * np.exp(1j * np.angle(headings))
-    return np.column_stack([places.real, places.imag])
+def are_headings(places: Array, yaws: Array, signs: Array) -> bool:
+    """Whether these orientations are those of a car that drives the line.
+
+    They are not if they are unset, all alike round a bend, or aimed at the next corner of a coarse
+    line, or if the last is a goal's that the line does not lead up to.
+    """
+    steps = np.diff(places) * signs[:-1]
+    moves = _moves(np.abs(steps))
+    turns = wrap_angle(np.diff(yaws))
+    slips = np.abs(np.angle(steps * np.exp(-1j * (yaws[:-1] + turns / 2))))[moves]
+    largest_slip = _LARGEST_SIDESLIP if turns[:-1].any() else 1e-3
+    usual_turn = np.abs(turns[:-1]).max(initial=0.0)
+    return bool(
+        moves.any()
+        and slips.max() <= largest_slip
+        and abs(turns[-1]) <= 2 * usual_turn + _HEADING_STEP
+    )
+
+
+def tangents(places: Array, signs: Array) -> Array:
+    """Headings from the line alone: the mean of those before and after each point."""
+    steps = np.diff(places) * signs[:-1]
+    moved = np.flatnonzero(steps)  # repeated points take their neighbours'
+    if not len(moved):
+        return np.zeros(len(places))
+    units = steps[moved] / np.abs(steps[moved])
+    after = np.searchsorted(moved, np.arange(len(places)))
+    return np.angle(units[np.maximum(after - 1, 0)] + units[np.minimum(after, len(moved) - 1)])
+
+
+def _moves(lengths: Array) -> np.ndarray:
+    """Which steps are more than the jitter of a standing car."""
+    return lengths > 0.1 * lengths.mean()

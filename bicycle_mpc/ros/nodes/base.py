@@ -55,11 +55,14 @@ class StoppableNode(Node):
         try:
             yield
         except InputError as error:
-            self.refusals[topic] = str(error)
-            kind = "".join(filter(str.isalpha, str(error)))[:32]  # the cause, less its figures
-            self.warn(f"{topic} {kind}", f"{topic} refused: {error}")
+            self.refuse(topic, error)
         else:
             self.refusals.pop(topic, None)
+
+    def refuse(self, topic: str, error: InputError) -> None:
+        self.refusals[topic] = str(error)
+        kind = "".join(filter(str.isalpha, str(error)))[:32]  # the cause, less its figures
+        self.warn(f"{topic} {kind}", f"{topic} refused: {error}")
 
     def _may_log(self, subject: str) -> bool:
         now = time.monotonic()

@@ -1,5 +1,6 @@
 """The parameters that belong to the nodes themselves. This module does not need ROS."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,9 +37,10 @@ class ControllerOptions(Declared):
     settings: str = _fixed("Preset or YAML file that gives the defaults of the settings", "")
     route: str = _fixed("Route file to follow from the start", "")
     route_format: str = _fixed(
-        "Message type of `path`: nav_msgs/Path or Autoware's Trajectory",
+        "Where tasks come from: nav_msgs/Path or Autoware's Trajectory on `path`, or Nav2's "
+        "`follow_path` alone",
         "path",
-        choices=("path", "autoware"),
+        choices=("path", "autoware", "nav2"),
     )
     start_enabled: bool = _fixed("Drive without a call to `enable`", True)
     rate: float | None = _fixed(
@@ -71,6 +73,42 @@ class ControllerOptions(Declared):
         unit="s",
         minimum=0,
         maximum=2,
+    )
+    progress_timeout: float = declare(
+        "A `follow_path` goal is aborted when the car has not got on for this long",
+        10.0,
+        unit="s",
+        positive=True,
+        infinite=True,
+    )
+    command_before_odometry: bool = _fixed(
+        "Send stops from the start, for a driver that is silent until its first command", False
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputOptions(Declared):
+    """With a scenario, these default to what it needs."""
+
+    sensors: tuple[str, ...] = _fixed(
+        "The feeds to read. Each is then required", (), choices=("scan", "points", "map")
+    )
+    use_goal_heading: bool = declare("End at the heading of `goal_pose` too", False)
+
+
+def _mount(description: str, unit: str, limit: float) -> Any:
+    return _fixed(description, 0.0, unit=unit, minimum=-limit, maximum=limit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OdometryOptions(Declared):
+    """For odometry or poses that describe a sensor, and not the `reference_point`."""
+
+    odometry_x: float = _mount("How far ahead of `reference_point` odometry is measured", "m", 50)
+    odometry_y: float = _mount("How far to its left", "m", 50)
+    odometry_yaw: float = _mount("How far its frame is turned to the left", "rad", math.tau)
+    use_odometry_pitch: bool = _fixed(
+        "Take the slope from the pitch, once that has been other than 0", True
     )
 
 

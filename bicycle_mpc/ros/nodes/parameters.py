@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import (
@@ -46,6 +46,7 @@ class Parameters:
             record = _changed(defaults, self._given)
         for declaration in _declared(record):
             value = getattr(record, declaration.name)
+            value = list(value) if isinstance(value, tuple) else value
             self._node.declare_parameter(
                 declaration.name,
                 UNSET if value is None else value,
@@ -55,8 +56,11 @@ class Parameters:
         self._records.append(record)
         return record
 
-    def watch(self, apply: Callable[..., None] = lambda *_: None) -> None:
-        """After the last `declare`: pass all records to `apply` on each valid change.
+    def watch(
+        self, apply: Callable[..., None] = lambda *_: None, kinds: Sequence[type] | None = None
+    ) -> None:
+        """After the last `declare`: on each valid change, pass `apply` the records of those
+        `kinds`, or all.
 
         `apply` may refuse the change by raising InputError before it alters anything.
         """
@@ -74,7 +78,8 @@ class Parameters:
                 if deleted := [name for name, value in values.items() if value is None]:
                     raise InputError(f"{deleted[0]}: cannot be deleted; try the text {UNSET!r}")
                 records = [_changed(record, values) for record in self._records]
-                apply(*records)
+                by_kind = {type(record): record for record in records}
+                apply(*(by_kind[kind] for kind in kinds or by_kind))
             except InputError as error:
                 return SetParametersResult(successful=False, reason=str(error))
             self._records = records
@@ -89,12 +94,16 @@ def _declared(record: object) -> tuple[Declaration, ...]:
 
 
 def _changed(record: Any, values: dict[str, Any]) -> Any:
-    changes = {
-        each.name: None if each.optional and values[each.name] == UNSET else values[each.name]
-        for each in _declared(record)
-        if each.name in values
-    }
+    given = [each for each in _declared(record) if each.name in values]
+    changes = {each.name: _value(each, values[each.name]) for each in given}
     return dataclasses.replace(record, **changes)
+
+
+def _value(declaration: Declaration, value: Any) -> Any:
+    if declaration.optional and value == UNSET:
+        return None
+    # ROS reads `[]` as no value, so a list that is to be empty is often written `[""]`.
+    return () if isinstance(declaration.default, tuple) and value in (None, [""]) else value
 
 
 def _descriptor(declaration: Declaration, live: bool) -> ParameterDescriptor:
@@ -102,8 +111,9 @@ def _descriptor(declaration: Declaration, live: bool) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
         description=declaration.description + unit,
         read_only=not live,
-        # The declaration checks the type, and takes an integer for a float.
-        dynamic_typing=declaration.optional or declaration.kind in (int, float),
+        # The declaration checks the type, and takes an integer for a float. To ROS, an empty
+        # list has no type.
+        dynamic_typing=declaration.optional or declaration.kind not in (bool, str),
     )
     lowest = max(declaration.minimum, 0.0 if declaration.positive else -sys.float_info.max)
     if declaration.kind is float:

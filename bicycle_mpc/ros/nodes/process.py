@@ -9,7 +9,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from bicycle_mpc.errors import InputError
+from bicycle_mpc.errors import InputError, reported_warnings
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BAD_INPUT = 2
@@ -35,7 +35,7 @@ def run_node(class_name: str) -> int:
 
 def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
     try:
-        import rclpy
+        import rclpy.logging
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ModuleNotFoundError:
@@ -48,7 +48,8 @@ def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
     except Exception as error:  # rclpy's errors here share no public base class
         raise InputError(f"ROS cannot start with these arguments: {error}") from None
     try:
-        node = node_class()
+        with reported_warnings(rclpy.logging.get_logger("bicycle_mpc").warning):
+            node = node_class()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         sys.setswitchinterval(_SWITCH_INTERVAL)

@@ -70,18 +70,25 @@ def test_limits_survive_single_precision_and_nan_is_refused(name):
 
 
 # The stamped formats and CARLA's signs close the loop in the tests of the parameter files.
-@pytest.mark.parametrize("name", ["joint", "ackermann", "twist", "autoware"])
-def test_each_format_drives_a_bend_and_reverses_in_closed_loop(rig, name):
+@pytest.mark.parametrize(
+    "name",
+    [
+        "twist",
+        *(
+            pytest.param(each, marks=pytest.mark.slow)
+            for each in ("joint", "ackermann", "autoware")
+        ),
+    ],
+)
+def test_each_format_drives_a_bend_and_reverses_in_closed_loop(loop, name):
     codec(name)
-    shared = {"vehicle": "f1tenth", "command_format": name}
-    rig.plant(**shared)
-    rig.controller(speed=1, max_acceleration=2, **shared)
+    loop.set_up(speed=1, max_acceleration=2, vehicle="f1tenth", command_format=name)
     radius, angles = 3.0, [step * 0.05 for step in range(13)]
     bend = [(radius * math.sin(a), radius * (1 - math.cos(a)), a) for a in angles]
-    rig.send_path(bend + bend[-2:4:-1])
-    rig.until_faster(0.5)
-    rig.until_arrived()
-    assert rig.distance_to(*bend[5][:2]) < 0.15
-    assert max(abs(math.hypot(s.x, s.y - radius) - radius) for s in rig.track) < 0.15
-    assert 0.8 < max(state.u for state in rig.track) < 1.25
-    assert min(state.u for state in rig.track) < -0.5
+    loop.send_path(bend + bend[-2:4:-1])
+    loop.until_faster(0.5)
+    loop.until_arrived()
+    assert loop.distance_to(*bend[5][:2]) < 0.15
+    assert max(abs(math.hypot(s.x, s.y - radius) - radius) for s in loop.track) < 0.15
+    assert 0.8 < max(state.u for state in loop.track) < 1.25
+    assert min(state.u for state in loop.track) < -0.5

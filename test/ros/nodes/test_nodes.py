@@ -20,6 +20,7 @@ def test_ctrl_c_ends_each_node_cleanly_while_it_still_loads(rig, tmp_path):
         assert node.interrupt() == 0
 
 
+@pytest.mark.slow
 def test_nodes_start_in_any_order_and_an_interrupted_run_is_kept(rig, tmp_path):
     scenario = rig.start("scenario_node", out=str(tmp_path))
     rig.until(lambda: rig.node.count_publishers("goal_pose"))
@@ -51,15 +52,14 @@ def test_bad_input_gets_one_line_and_status_2(rig, tmp_path, parameters, message
     assert message in line
 
 
-def test_limits_change_live_and_all_or_nothing(rig):
+def test_limits_change_live_and_all_or_nothing(loop):
     def value(name):
         request = GetParameters.Request(names=[name])
-        return rig.call(GetParameters, "controller_node/get_parameters", request).values[0]
+        return loop.call(GetParameters, "controller_node/get_parameters", request).values[0]
 
-    rig.plant()
-    controller = rig.controller(speed=3, lateral_wieght=2)
-    rig.send_path()
-    rig.until_faster(2.5)
+    controller = loop.set_up(speed=3, lateral_wieght=2)
+    loop.send_path()
+    loop.until_faster(2.5)
     assert "did you mean 'lateral_weight'" in controller.log
     for change, reason in (
         ({"max_speed": 1, "lateral_weight": 0}, "lateral_weight: must be positive"),
@@ -67,18 +67,18 @@ def test_limits_change_live_and_all_or_nothing(rig):
         ({"max_speed": 1, "horizon": 30}, "read-only"),
         ({"max_speed": None}, "cannot be deleted"),
     ):
-        result = rig.set_parameters(**change)
+        result = loop.set_parameters(**change)
         assert not result.successful
         assert reason in result.reason
     assert value("max_speed").string_value == "unset"
-    assert rig.car.u > 2.5
+    assert loop.car.u > 2.5
 
-    assert rig.set_parameters(max_speed=1, lateral_weight=2).successful
-    rig.until(lambda: rig.car.u < 1.1)
-    assert rig.set_parameters(max_speed="unset", speed=4).successful
-    rig.until_faster(3.5)
+    assert loop.set_parameters(max_speed=1, lateral_weight=2).successful
+    loop.until(lambda: loop.car.u < 1.1)
+    assert loop.set_parameters(max_speed="unset", speed=4).successful
+    loop.until_faster(3.5)
 
     request = DescribeParameters.Request(names=["odometry_timeout"])
-    reply = rig.call(DescribeParameters, "controller_node/describe_parameters", request)
+    reply = loop.call(DescribeParameters, "controller_node/describe_parameters", request)
     assert reply.descriptors[0].description == "Age at which odometry is stale (s)"
     assert reply.descriptors[0].floating_point_range[0].to_value == 5

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import rclpy
-from geometry_msgs.msg import PoseArray, Quaternion, TransformStamped
+from geometry_msgs.msg import PoseArray, TransformStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc import InputError
@@ -13,19 +13,16 @@ from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import (
     header,
-    point_message,
     pose_message,
     stamp_message,
     yaw_message,
 )
-from bicycle_mpc.ros.messages.marker_shapes import marker_shape
 from bicycle_mpc.ros.messages.markers import solid
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.frames import Frames
-from bicycle_mpc.ros.nodes.controller.obstacles import MarkerFeed, PoseFeed
+from bicycle_mpc.ros.nodes.controller.marker_feed import MarkerFeed
+from bicycle_mpc.ros.nodes.controller.pose_feed import PoseFeed
 from bicycle_mpc.ros.nodes.controller.tracks import Track
-
-CAR_WIDTH = 1.8
 
 
 def shape(kind, x, y, size=(2, 2, 2), yaw=0.0, **fields):
@@ -41,10 +38,10 @@ class Bench:
         self.rig, self.node = rig, node
         self.frames = Frames(node, "map")
         self.markers, self.poses = (
-            MarkerFeed(node, self.frames, CAR_WIDTH),
+            MarkerFeed(node, self.frames),
             PoseFeed(node, self.frames, 0.4),
         )
-        self.start = node.now()
+        self.start = float(math.floor(node.now()))
         self._publishers = {
             MarkerArray: (rig.publisher(MarkerArray, "obstacles"), self.markers),
             PoseArray: (rig.publisher(PoseArray, "obstacle_poses"), self.poses),
@@ -58,6 +55,12 @@ class Bench:
             return condition()
 
         self.rig.until(updated)
+
+    def knows(self, frame, time):
+        try:
+            return self.frames.lookup(frame, time) is not None
+        except InputError:
+            return False
 
     def send(self, *content):
         """Markers or a PoseArray. Returns the feed's obstacles once it has taken them in."""
@@ -161,8 +164,55 @@ def test_a_sensor_frame_is_unplaced_until_tf_links_it(bench):
     bench.until(lambda: not bench.markers.problem)
     (found,) = bench.markers.obstacles(0)
     assert (found.x, found.y) == pytest.approx((102, 1))
-    with pytest.raises(InputError, match="not known at that time"):
+    with pytest.raises(InputError, match=r"the newest pose of 'car' is 5\.000 s too old"):
         bench.frames.lookup("camera", bench.start + 5)
+
+
+def test_an_obstacle_waits_for_tf_to_reach_its_stamp_and_is_never_placed_without(bench):
+    messages = pytest.importorskip("tf2_msgs.msg")
+    bench.frames.listen()
+    tf = bench.rig.publisher(messages.TFMessage, "/tf", qos.reliable(10))
+    obstacles = bench.rig.publisher(MarkerArray, "obstacles")
+
+    def drone_at(time):
+        """It flies at 5 m/s."""
+        link = TransformStamped(header=header(bench.start + time, "map"), child_frame_id="drone")
+        link.transform.translation.x = 5.0 * time
+        return messages.TFMessage(transforms=[link])
+
+    def places():
+        return [each.x for each in bench.markers.obstacles(bench.markers.heard_at)]
+
+    bench.until(lambda: tf.publish(drone_at(0)) or bench.knows("drone", bench.start))
+    bench.send(shape(Marker.SPHERE, 0, 0, header=header(bench.start, "drone")))
+    late = shape(Marker.SPHERE, 0, 0, header=header(bench.start + 0.9, "drone"))
+    obstacles.publish(MarkerArray(markers=[late]))
+    bench.until(lambda: "0.900 s too old" in bench.markers.problem)
+    assert places() in ([], [0])
+    bench.until(lambda: tf.publish(drone_at(1.0)) or not bench.markers.problem)
+    assert places() == pytest.approx([4.5], abs=1e-4)
+
+
+def test_frames_bolted_to_the_one_that_odometry_names_ride_on_the_car(bench):
+    messages = pytest.importorskip("tf2_msgs.msg")
+    bench.frames.add_vehicle_pose("laser", bench.start, State(100, 0, 0, 0, 0, 0))
+    link = TransformStamped(header=header(0, "base_link"), child_frame_id="laser")
+    link.transform.translation.x = 0.27
+    static = bench.rig.publisher(messages.TFMessage, "/tf_static")
+    static.publish(messages.TFMessage(transforms=[link]))
+    bench.until(lambda: bench.knows("base_link", bench.start))
+    assert bench.frames.lookup("base_link", bench.start)[0, 3] == pytest.approx(99.73)
+
+
+def test_many_markers_and_poses_are_placed_by_the_workers(bench):
+    bench.frames.add_vehicle_pose("car", bench.start, State(100, 0, 0, 0, 0, 0))
+    stamps = [header(bench.start + number * 1e-3, "car") for number in range(300)]
+    found = bench.send(*(shape(Marker.CUBE, n, 0, header=stamps[n], id=n) for n in range(300)))
+    assert [each.x for each in found] == pytest.approx(100 + np.arange(300))
+    poses = PoseArray(header=stamps[0], poses=[pose_message(n, 0) for n in range(300)])
+    assert [each.x for each in bench.send(poses)] == pytest.approx(100 + np.arange(300))
+    bench.poses.radius = 0.1
+    bench.until(lambda: bench.poses.obstacles(0)[0].radius == 0.1)
 
 
 @pytest.mark.parametrize("profile", [qos.latched, qos.reliable, qos.best_effort])
@@ -177,35 +227,3 @@ def test_each_kind_of_publisher_is_heard_once(rig, profile):
         rig.until(lambda count=count: len(heard) >= count)
         rig.wait(0.2)
         assert len(heard) == count
-
-
-@pytest.mark.parametrize("size", [(12, 2.5), (30, 0.1), (20, 20), (0.5, 0.4), (0, 0)])
-def test_discs_cover_a_box_outline_closely(size):
-    points, radius = marker_shape(shape(Marker.CUBE, 5, 5, (*size, 1), yaw=0.7), CAR_WIDTH)
-    local = (points[1:, :2] @ (1, 1j) - (5 + 5j)) * np.exp(-0.7j)
-    along = np.linspace(-0.5, 0.5, 200)
-    outline = np.concatenate([along * size[0] + 0.5j * size[1], 1j * along * size[1] - size[0] / 2])
-    assert (np.abs(outline[:, None] - local) - radius).min(axis=1).max() < 1e-9
-    assert (np.abs(local.imag) + radius).max() <= size[1] / 2 + CAR_WIDTH / 4
-    assert (np.abs(local.real) + radius).max() <= size[0] / 2 + CAR_WIDTH / 4
-
-
-def test_a_fallen_pole_lists_and_lines_are_covered_where_they_lie():
-    pole = shape(Marker.CYLINDER, 0, 0, (0.3, 0.3, 10))
-    pole.pose.orientation = Quaternion(y=math.sqrt(0.5), w=math.sqrt(0.5))
-    points = [point_message(-5, 0), point_message(5, 0)]
-    others = [
-        shape(kind, 0, 0, (0.3,) * 3, points=points) for kind in (Marker.LINE_STRIP, Marker.POINTS)
-    ]
-    for marker in (pole, *others):
-        centres, radius = marker_shape(marker, CAR_WIDTH)
-        assert (centres[:, 0] + radius).max() >= 5
-        assert (np.abs(centres[:, 1]) + radius).max() < 0.5
-
-
-@pytest.mark.parametrize(
-    "marker", [shape(Marker.CUBE, 0, 0, (1e8, 1e8, 1)), shape(Marker.MESH_RESOURCE, 0, 0)]
-)
-def test_huge_and_unknown_shapes_are_refused(marker):
-    with pytest.raises(InputError, match=r"over the limit|does not state its size"):
-        marker_shape(marker, CAR_WIDTH)

@@ -29,6 +29,7 @@ class Driver:
         self._release_time = math.inf
         self._ramp = SpeedRamp(0.0)
         self._time = -math.inf
+        self._speed_sent = math.inf  # unsigned
         self.speed_lead: float | None = None  # s; None where the vehicle reads the acceleration
         self.command: Command | None = None  # the last one; None while the car is not ours
         self.moving = 0.0  # m/s, when that command acts
@@ -47,10 +48,15 @@ class Driver:
         return Demand(-math.copysign(braking, self.moving) * moving + 0.0, command.steering, 0.0)
 
     def drive(
-        self, time: float, state: State, age: float, obstacles: list[Obstacle]
+        self,
+        time: float,
+        state: State,
+        age: float,
+        obstacles: list[Obstacle],
+        slope: float | None = None,
     ) -> Demand | None:
         """What to send now, if anything, given `state` as it was `age` s ago."""
-        if self._supervisor.mode is not Mode.DISABLED:
+        if self._supervisor.mode not in (Mode.DISABLED, Mode.STANDBY):
             self._release_time = math.inf
         elif self.command is None or self._has_stopped(time):
             return self.release()
@@ -58,19 +64,28 @@ class Driver:
         active = self._supervisor.mode is Mode.ACTIVE
         if self.command is None or (active and not self._solving):
             self._take_over(time, state, age)
-        command = self._solve(time, state, age, obstacles) if active else None
+        command = self._solve(time, state, age, obstacles, slope) if active else None
         self._solving = self._supervisor.mode is Mode.ACTIVE
         self.command = command = command or self._controller.brake(time, state, age)
         self.moving = float(command.prediction[0, U])
 
         demand = Demand(float(command.acceleration), float(command.steering), float(command.speed))
         period, self._time = min(max(time - self._time, 0.0), _LONGEST_PERIOD), time
-        if self.speed_lead is None:
-            return demand
-        car = self._controller.vehicle
-        return demand._replace(
-            speed=self._ramp.advance(demand, self.moving, period, self.speed_lead, car)
-        )
+        car, speed = self._controller.vehicle, demand.speed
+        # A car that is over a limit which has just dropped is brought down to it by the brakes.
+        slowed = min(self._speed_sent, abs(state.u)) - car.max_braking * period
+        limit = max(self._controller.speed_limit, slowed) if self._solving else car.max_speed
+        if self.speed_lead is not None:
+            speed = self._ramp.advance(demand, self.moving, period, self.speed_lead, car, limit)
+            if abs(state.u) < _STANDING_SPEED:
+                speed = self._ramp.hold_back(speed, self.speed_lead, car)
+        self._speed_sent = min(abs(speed), limit)
+        return demand._replace(speed=math.copysign(self._speed_sent, speed))
+
+    def mirror(self, state: State) -> Demand:
+        """The command that would leave the car moving as it is."""
+        self.moving = state.u if abs(state.u) >= _STANDING_SPEED else 0.0
+        return Demand(0.0, self._read_steering(state), self.moving)
 
     def _has_stopped(self, time: float) -> bool:
         """A car that someone else drives never stops, so the attempt has a time limit."""
@@ -79,23 +94,26 @@ class Driver:
         self._release_time = min(self._release_time, time + needed)
         return abs(self.moving) < _STANDING_SPEED or time >= self._release_time
 
-    def _take_over(self, time: float, state: State, age: float) -> None:
+    def _read_steering(self, state: State) -> float:
         car = self._controller.vehicle
-        steering = self.command.steering if self.command else 0.0
-        if abs(state.u) >= _READABLE_SPEED * car.length:
-            wheels = math.atan(car.wheelbase * state.yaw_rate / state.u)
-            wheels += understeer_gradient(car) * abs(state.u) * state.yaw_rate
-            steering = wheels - car.steering_offset
-        self._controller.reset(steering)
+        if abs(state.u) < _READABLE_SPEED * car.length:
+            return self.command.steering if self.command else 0.0
+        wheels = math.atan(car.wheelbase * state.yaw_rate / state.u)
+        wheels += understeer_gradient(car) * abs(state.u) * state.yaw_rate
+        return min(max(wheels - car.steering_offset, -car.max_steering), car.max_steering)
+
+    def _take_over(self, time: float, state: State, age: float) -> None:
+        self._controller.reset(self._read_steering(state))
+        self._speed_sent = math.inf
         # Ramping down from a stale speed could set a standing car in motion.
         fresh = age <= self._supervisor.limits.odometry_timeout
         self._ramp, self._time = SpeedRamp(state.u if fresh else 0.0), time
 
     def _solve(
-        self, time: float, state: State, age: float, obstacles: list[Obstacle]
+        self, time: float, state: State, age: float, obstacles: list[Obstacle], slope: float | None
     ) -> Command | None:
         try:
-            command = self._controller.update(time, state, obstacles, age)
+            command = self._controller.update(time, state, obstacles, age, slope)
             if not math.isfinite(command.acceleration + command.steering + command.speed):
                 raise ArithmeticError("the command is not finite")
         except Exception as error:  # whatever went wrong, a moving car needs its brakes

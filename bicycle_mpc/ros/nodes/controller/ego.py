@@ -1,5 +1,6 @@
 """The car's own state, from odometry or from poses alone."""
 
+import cmath
 import math
 from collections.abc import Callable
 
@@ -9,13 +10,11 @@ from std_msgs.msg import Header
 
 from bicycle_mpc.control.supervisor import Supervisor
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.models.algebra import FLOATS, rotate, wrap_angle
 from bicycle_mpc.models.state import State
-from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import (
-    MAX_VELOCITY,
     bounded,
+    planar_motion,
     planar_pose,
     read_pose,
     read_twist,
@@ -25,57 +24,13 @@ from bicycle_mpc.ros.messages.conversions import (
 )
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.frames import Frames
+from bicycle_mpc.ros.nodes.controller.pose_rates import LONGEST_POSE_GAP, PoseRates
 from bicycle_mpc.ros.nodes.controller.stamps import measured_at
-from bicycle_mpc.ros.nodes.options import Interface
+from bicycle_mpc.ros.nodes.controller.transforms import inverse
+from bicycle_mpc.ros.nodes.options import Interface, OdometryOptions
 
-_SPEED_BANDWIDTH = 10.0  # rad/s, of the estimates from poses alone
-_YAW_RATE_BANDWIDTH = 25.0
-_SETTLING_POSES = 4
-_LONGEST_POSE_GAP = 0.5  # s, after which those estimates start again
-
-
-def steady_lateral_speed(vehicle: Vehicle, u: float, yaw_rate: float) -> float:
-    """v at the centre of gravity in a steady turn: the rear tyres slip by force / stiffness."""
-    rear_force = vehicle.mass * u * yaw_rate * vehicle.front_length / vehicle.wheelbase
-    return vehicle.rear_length * yaw_rate - abs(u) * rear_force / vehicle.rear_stiffness
-
-
-class _Rate:
-    """The rate of a noisy quantity: a critically damped alpha-beta filter."""
-
-    def __init__(self, bandwidth: float) -> None:
-        self._bandwidth = bandwidth
-        self._residual = 0.0
-        self.rate = 0.0
-
-    def update(self, change: float, dt: float, count: int, acceleration: float = 0.0) -> float:
-        kept = math.exp(-self._bandwidth * dt)
-        # Until the filter has filled, these are the gains of a line through all `count` samples.
-        alpha = max(1 - kept**2, 2 * (2 * count - 1) / (count * (count + 1)))
-        beta = max((1 - kept) ** 2, 6 / (count * (count + 1)))
-        self._residual += change - (self.rate + acceleration * dt / 2) * dt
-        self.rate += acceleration * dt + beta * self._residual / dt
-        self._residual *= 1 - alpha
-        return self.rate
-
-
-class _PoseDifferences:
-    def __init__(self, time: float, pose: State) -> None:
-        self.time, self._pose, self._count = time, pose, 1
-        self._speed, self._yaw_rate = _Rate(_SPEED_BANDWIDTH), _Rate(_YAW_RATE_BANDWIDTH)
-
-    def update(self, time: float, pose: State, acceleration: float) -> State | None:
-        """`pose` with its speed and yaw rate, once they are known."""
-        last, dt = self._pose, time - self.time
-        self.time, self._pose, self._count = time, pose, self._count + 1
-        turn = wrap_angle(pose.yaw - last.yaw)
-        ahead, _ = rotate(pose.x - last.x, pose.y - last.y, -(last.yaw + turn / 2), FLOATS)
-        u = self._speed.update(ahead, dt, self._count, acceleration)
-        yaw_rate = self._yaw_rate.update(turn, dt, self._count)
-        if self._count < _SETTLING_POSES:
-            return None
-        bounded("the velocity between poses", (u, yaw_rate), MAX_VELOCITY)
-        return pose._replace(u=u, yaw_rate=yaw_rate)
+_LEVEL = 1e-6  # rad: a planar localiser's pitch is 0 but for rounding
+_STEEPEST = 0.5  # rad: more is a sensor's tilt, not a road's
 
 
 class Ego:
@@ -88,24 +43,32 @@ class Ego:
         self,
         node: StoppableNode,
         interface: Interface,
+        options: OdometryOptions,
         frames: Frames,
         supervisor: Supervisor,
         clock: Callable[[], float],
         on_state: Callable[[bool], None],
     ) -> None:
         self._node = node
+        self._options = options
         self._frames = frames
         self._supervisor = supervisor
         self._clock = clock
         self._on_state = on_state
         self._base_frame = interface.base_frame
         self._offset = reference_offset(supervisor.vehicle, interface.reference_point)
-        self._differences: _PoseDifferences | None = None
-        self._has_odometry = False
+        self._mount = complex(options.odometry_x, options.odometry_y)
+        mount = planar_motion(options.odometry_x, options.odometry_y, options.odometry_yaw)
+        self._unmount = inverse(mount)
+        self._centre = planar_motion(-self._offset, 0.0, 0.0)
+        self._rates: PoseRates | None = None
+        self._has_odometry = self._has_yaw_rate = self._has_pitch = False
         self._newest_stamp = -math.inf
         self._same_clock = False
         self.state: State | None = None
         self.time = -math.inf
+        self.slope: float | None = None  # rad, nose up positive; None where it is not measured
+        self.height = 0.0  # m
         self.heard_stamp = -math.inf  # of the last message, even a refused one
         self.acceleration = 0.0  # as commanded: it keeps a speed from poses from lagging
         subscriptions = (
@@ -117,52 +80,80 @@ class Ego:
     def shift_clock(self, seconds: float) -> None:
         """The clock has jumped. A restarted simulation may have moved the car too."""
         self.time += seconds
-        self._newest_stamp, self._same_clock, self._differences = -math.inf, False, None
+        self._newest_stamp, self._same_clock, self._rates = -math.inf, False, None
 
     def _hear_odometry(self, message: Odometry) -> None:
         with self._node.refusing("odom"):
             u, v, yaw_rate = read_twist(message)
             time, pose = self._read(message.header, message.pose.pose)
             self._has_odometry = True
-            state = pose._replace(u=u, v=v, yaw_rate=yaw_rate)
-            self._accept(time, state, message.child_frame_id or self._base_frame)
+            self._has_yaw_rate = self._has_yaw_rate or yaw_rate != 0
+            if not self._has_yaw_rate:  # particle filters leave it out
+                moving = self._differentiate(time, pose) if u else None
+                yaw_rate = moving.yaw_rate if moving else 0.0
+            velocity = complex(u, v) * cmath.rect(1.0, self._options.odometry_yaw)
+            velocity -= 1j * yaw_rate * self._mount
+            state = pose._replace(u=velocity.real, v=velocity.imag, yaw_rate=yaw_rate)
+            # A measured lateral speed is never exactly zero in a turn.
+            self._accept(time, state, message.child_frame_id, has_lateral_speed=v != 0)
 
     def _hear_pose(self, message: PoseStamped) -> None:
         if self._has_odometry:
             return
         with self._node.refusing("pose"):
             time, pose = self._read(message.header, message.pose)
-            differences, self._differences = self._differences, _PoseDifferences(time, pose)
-            if differences is None or time - differences.time > _LONGEST_POSE_GAP:
-                return
-            state = differences.update(time, pose, self.acceleration)
-            if state is None or self._accept(time, state, self._base_frame):
-                self._differences = differences
+            if state := self._differentiate(time, pose):
+                self._accept(time, state, "", has_lateral_speed=False)
 
     def _read(self, header: Header, pose: Pose) -> tuple[float, State]:
+        """The time, and the pose of the reference point."""
         self.heard_stamp = seconds(header.stamp)
-        motion = read_pose(pose)
+        motion = read_pose(pose).dot(self._unmount)
         tolerance = self._supervisor.limits.odometry_timeout
         time = measured_at(self.heard_stamp, self._clock(), tolerance)
         if time <= self._newest_stamp:
             behind = self._newest_stamp - time
             raise InputError(f"its stamp is out of order: {behind:.3f} s before the last one")
-        motion = self._frames.lookup(header.frame_id, time, use_odometry=False) @ motion
+        motion = self._frames.odometry_correction(header.frame_id, time).dot(motion)
         self._newest_stamp = time
         x, y, yaw = bounded("the transformed pose", planar_pose(motion)).tolist()
+        pitch = math.asin(min(max(motion.item(2, 0), -1.0), 1.0))
+        self._has_pitch = self._has_pitch or abs(pitch) > _LEVEL
+        real = self._options.use_odometry_pitch and self._has_pitch and abs(pitch) <= _STEEPEST
+        self.slope, self.height = pitch if real else None, motion.item(2, 3)
         return time, State(x, y, yaw, 0.0, 0.0, 0.0)
 
-    def _accept(self, time: float, measured: State, frame: str) -> bool:
+    def _differentiate(self, time: float, pose: State) -> State | None:
+        rates, self._rates = self._rates, PoseRates(time, pose)
+        if rates is None or time - rates.time > LONGEST_POSE_GAP:
+            return None
+        state = rates.update(time, pose, self.acceleration)  # if it raises, they start again
+        self._rates = rates
+        return state
+
+    def _accept(self, time: float, measured: State, frame: str, has_lateral_speed: bool) -> None:
         state = shifted(measured, -self._offset)
-        if measured.v == 0:  # a measured lateral speed is never exactly zero in a turn
-            v = steady_lateral_speed(self._supervisor.vehicle, state.u, state.yaw_rate)
-            state = state._replace(v=min(max(v, -abs(state.u)), abs(state.u)))
+        if not has_lateral_speed:
+            # As if the rear tyres did not slip. The controller learns by how much they do.
+            state = state._replace(v=self._supervisor.vehicle.rear_length * state.yaw_rate)
         last, continuous = self.state, self._same_clock
         if last and continuous and self._supervisor.check_motion(last, state, time - self.time):
-            continuous = False
-            if not self._has_odometry:  # the jump has spoilt the differences
-                state = state._replace(u=last.u, v=last.v, yaw_rate=last.yaw_rate)
+            continuous, self._rates = False, None
+            if not self._has_yaw_rate:  # the jump has spoilt the differences
+                u = state.u if self._has_odometry else last.u
+                state = state._replace(u=u, v=last.v, yaw_rate=last.yaw_rate)
         self.state, self.time, self._same_clock = state, time, True
-        self._frames.add_vehicle_pose(frame, time, shifted(state, self._offset))
+        self._place_frame(frame, time, shifted(state, self._offset))
         self._on_state(continuous)
-        return continuous or last is None
+
+    def _place_frame(self, frame: str, time: float, reference: State) -> None:
+        """A frame that odometry names is where it measures. `base_frame` is the reference point."""
+        self._frames.centre = self._centre
+        if frame and (self._mount or self._options.odometry_yaw):
+            self._frames.centre = self._unmount.dot(self._centre)
+            place = self._mount * cmath.rect(1.0, reference.yaw) + complex(reference.x, reference.y)
+            velocity = complex(reference.u, reference.v) + 1j * reference.yaw_rate * self._mount
+            velocity *= cmath.rect(1.0, -self._options.odometry_yaw)
+            pose = place.real, place.imag, reference.yaw + self._options.odometry_yaw
+            reference = State(*pose, velocity.real, velocity.imag, reference.yaw_rate)
+        self._frames.add_vehicle_pose(frame or self._base_frame, time, reference)

@@ -1,13 +1,11 @@
 """Places frames in the fixed frame, from tf2's topics and the car's own odometry."""
 
-import bisect
 import cmath
-from collections import deque
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
@@ -17,106 +15,85 @@ from bicycle_mpc.ros.messages.conversions import (
     frame_name,
     optional_messages,
     planar_motion,
-    rigid_motions,
     seconds,
 )
 from bicycle_mpc.ros.nodes.base import StoppableNode
+from bicycle_mpc.ros.nodes.controller.transforms import (
+    Link,
+    NotYetError,
+    Sample,
+    TransformBuffer,
+    TransformError,
+)
 
-TRANSFORM_TIMEOUT = 1.0  # s that a moving frame's first or last sample is trusted beyond its stamp
-MAX_FRAMES = 1000
-_HISTORY = 500  # samples of each moving frame
+TRANSFORM_TIMEOUT = 1.0  # s for which the newest transform counts as the present one
 _TF_DEPTH = 100  # as tf2's own listener
 
 
-class _Link:
-    """A frame's pose in its parent, over time."""
-
-    def __init__(self, parent: str, static: bool) -> None:
-        self.parent = parent
-        self.static = static
-        self.times: deque[float] = deque(maxlen=1 if static else _HISTORY)
-        self.motions: deque[Array] = deque(maxlen=self.times.maxlen)
-        self.rates = 0j, 0.0  # u + iv and the yaw rate at the last sample, where they are known
-
-    def add(self, time: float, motion: Array) -> None:
-        if self.times and time < self.times[-1] - TRANSFORM_TIMEOUT:  # its clock was reset
-            self.times.clear()
-            self.motions.clear()
-        if self.static or not self.times or time > self.times[-1]:
-            self.times.append(time)
-            self.motions.append(motion)
-
-    def at(self, time: float) -> Array:
-        index = bisect.bisect_left(self.times, time)
-        if 0 < index < len(self.times):
-            share = (time - self.times[index - 1]) / (self.times[index] - self.times[index - 1])
-            return _between(self.motions[index - 1], self.motions[index], share)
-        end = min(index, len(self.times) - 1)
-        if not self.static and abs(time - self.times[end]) > TRANSFORM_TIMEOUT:
-            raise InputError(f"its link to {self.parent!r} is not known at that time")
-        if index == 0 or not any(self.rates):
-            return self.motions[end]
-        # Obstacles are often newer than the odometry, and the car has moved on meanwhile.
-        step, turn = (rate * (time - self.times[end]) for rate in self.rates)
-        chord = step * cmath.exp(0.5j * turn)
-        return self.motions[end] @ planar_motion(chord.real, chord.imag, turn.real)
-
-
-def _between(first: Array, second: Array, share: float) -> Array:
-    turn = Rotation.from_matrix(first[:3, :3].T @ second[:3, :3]).as_rotvec()
-    motion = first + share * (second - first)
-    motion[:3, :3] = first[:3, :3] @ Rotation.from_rotvec(share * turn).as_matrix()
-    return motion
-
-
 class Frames:
+    """Odometry outranks tf for the car itself, so both agree on where things lie around it."""
+
     def __init__(self, node: StoppableNode, fixed_frame: str) -> None:
         self.fixed = frame_name(fixed_frame)
         self._node = node
-        self._links: dict[str, _Link] = {}
-        self._vehicle: dict[str, _Link] = {}
+        self._buffer = TransformBuffer()
+        self._vehicle: Link | None = None
+        self._rates = 0j, 0.0  # u + iv and the yaw rate at the vehicle's last pose
+        self._odometry_frame = self.fixed
         self._listening = False
+        self.centre = np.eye(4)  # the centre of gravity, in the frame of the vehicle's poses
+
+    @property
+    def knows_vehicle(self) -> bool:
+        return self._vehicle is not None
 
     def add_vehicle_pose(self, frame: str, time: float, state: State) -> None:
         frame = frame_name(frame)
-        if frame not in self._vehicle:
-            self._vehicle = {frame: _Link(self.fixed, static=False)}
-        self._vehicle[frame].add(time, planar_motion(state.x, state.y, state.yaw))
-        self._vehicle[frame].rates = complex(state.u, state.v), state.yaw_rate
+        if self._vehicle is None or self._vehicle.frame != frame:
+            self._vehicle = Link(frame, static=False)
+        rotation = 0.0, 0.0, math.sin(state.yaw / 2), math.cos(state.yaw / 2)
+        self._vehicle.add(time, Sample(self.fixed, (state.x, state.y, 0.0), rotation))
+        self._rates = complex(state.u, state.v), state.yaw_rate
 
-    def is_on_ground(self, frame: str) -> bool:
-        """Whether the frame is known not to ride on the car."""
-        chain = _ancestors(self._links, frame_name(frame))
-        return bool(self._vehicle) and self._vehicle.keys().isdisjoint(chain)
+    def vehicle_at(self, time: float) -> Array:
+        """The pose of the centre of gravity."""
+        if self._vehicle is None:
+            raise NotYetError("there is no odometry yet")
+        return self._vehicle_pose(self._vehicle, time, 0.0).dot(self.centre)
+
+    def rides_on_vehicle(self, frame: str) -> bool:
+        """Odometry may name any of the frames that are bolted together, such as a laser's."""
+        if self._vehicle is None:
+            return False
+        chassis = self._buffer.ancestors(self._vehicle.frame, static_only=True)
+        grounded = {self.fixed, self._odometry_frame}
+        top = [each for each in chassis if each not in grounded][-1:]
+        return bool(top) and top[0] in self._buffer.ancestors(frame_name(frame))
 
     def forget_motion(self) -> None:
-        self._links = {frame: link for frame, link in self._links.items() if link.static}
-        self._vehicle = {}
+        self._buffer.forget_motion()
+        self._vehicle = None
 
-    def lookup(self, frame: str, time: float, use_odometry: bool = True) -> Array:
-        """The matrix that takes points in `frame` at `time` to the fixed frame."""
-        frame = frame_name(frame)
-        if frame == self.fixed:
-            return np.eye(4)
-        if not frame:
-            raise InputError(f"its frame_id is empty; the fixed frame is {self.fixed!r}")
-        # Odometry outranks tf for the car itself, so both agree on where things lie around it.
-        links = self._links | self._vehicle if use_odometry else self._links
-        try:
-            source, target = _ancestors(links, frame), _ancestors(links, self.fixed)
-            common = next((each for each in source if each in target), None)
-            if common is None:
-                self._listen()
-                raise InputError("tf does not connect them; publish that link, or set fixed_frame")
-            up, down = (
-                _compose(links, chain[: chain.index(common)], time) for chain in (source, target)
-            )
-        except InputError as error:
-            raise InputError(f"no transform from {frame!r} to {self.fixed!r}: {error}") from None
-        return np.linalg.solve(down, up)
+    def lookup(self, frame: str, time: float) -> Array:
+        """The matrix that takes points in `frame` at `time` to the fixed frame, by tf2's rules.
 
-    def _listen(self) -> None:
-        # Only on demand: a busy /tf costs more time than the solver does.
+        The odometry's own frame is placed by the same correction as the car.
+        """
+        is_odometry = frame_name(frame) == self._odometry_frame
+        return self._lookup(frame, time, TRANSFORM_TIMEOUT if is_odometry else 0.0)
+
+    def correction(self, frame: str, now: float) -> Array:
+        """The same from the newest transforms, as for tf2's time 0, if they are recent."""
+        return self._lookup(frame, now, TRANSFORM_TIMEOUT)
+
+    def odometry_correction(self, frame: str, now: float) -> Array:
+        """A localiser corrects odometry late, and waiting for it would only age the odometry."""
+        motion = self._lookup(frame, now, TRANSFORM_TIMEOUT, use_odometry=False)
+        self._odometry_frame = frame_name(frame)
+        return motion
+
+    def listen(self) -> None:
+        """Otherwise tf is heard from the first need on: a busy /tf costs more than the solver."""
         if not self._listening:
             kind = optional_messages("tf2_msgs", "reading tf").TFMessage
             for topic, profile in (("/tf", qos.best_effort), ("/tf_static", qos.latched)):
@@ -125,29 +102,37 @@ class Frames:
                 )
             self._listening = True
 
+    def _lookup(
+        self, frame: str, time: float, tolerance: float, use_odometry: bool = True
+    ) -> Array:
+        frame = frame_name(frame)
+        if frame == self.fixed:
+            return np.eye(4)
+        if not frame:
+            raise TransformError(f"its frame_id is empty; the fixed frame is {self.fixed!r}")
+        try:
+            if use_odometry and self._vehicle and self.rides_on_vehicle(frame):
+                mount = self._buffer.lookup(self._vehicle.frame, frame, time, tolerance)
+                return self._vehicle_pose(self._vehicle, time, tolerance).dot(mount)
+            self.listen()
+            return self._buffer.lookup(self.fixed, frame, time, tolerance)
+        except InputError as error:
+            kind = NotYetError if isinstance(error, NotYetError) else TransformError
+            raise kind(f"no transform from {frame!r} to {self.fixed!r}: {error}") from None
+
+    def _vehicle_pose(self, vehicle: Link, time: float, tolerance: float) -> Array:
+        ahead = time - vehicle.times[-1]
+        if not 0 < ahead <= TRANSFORM_TIMEOUT:
+            return vehicle.at(time, tolerance).matrix()
+        # Obstacles are often newer than the odometry, whose velocities say where the car went.
+        step, turn = (rate * ahead for rate in self._rates)
+        chord = step * cmath.exp(0.5j * turn)
+        return vehicle.samples[-1].matrix().dot(planar_motion(chord.real, chord.imag, turn.real))
+
     def _hear(self, topic: str, message: Any) -> None:
-        static = topic == "/tf_static"
         for each in message.transforms:
+            at, q = each.transform.translation, each.transform.rotation
+            parent, child = frame_name(each.header.frame_id), frame_name(each.child_frame_id)
+            sample = Sample(parent, (at.x, at.y, at.z), (q.x, q.y, q.z, q.w))
             with self._node.refusing(topic):
-                (motion,) = rigid_motions([each.transform.translation], [each.transform.rotation])
-                child, parent = frame_name(each.child_frame_id), frame_name(each.header.frame_id)
-                link = self._links.get(child)
-                if link is None and len(self._links) >= MAX_FRAMES:
-                    raise InputError(f"more frames than the limit of {MAX_FRAMES}")
-                if link is None or (link.parent, link.static) != (parent, static):
-                    link = self._links[child] = _Link(parent, static)
-                link.add(seconds(each.header.stamp), motion)
-
-
-def _ancestors(links: dict[str, _Link], frame: str) -> list[str]:
-    chain = [frame]
-    while chain[-1] in links and links[chain[-1]].parent not in chain:
-        chain.append(links[chain[-1]].parent)
-    return chain
-
-
-def _compose(links: dict[str, _Link], chain: list[str], time: float) -> Array:
-    motion = np.eye(4)
-    for frame in chain:
-        motion = links[frame].at(time) @ motion
-    return motion
+                self._buffer.add(child, seconds(each.header.stamp), sample, topic == "/tf_static")

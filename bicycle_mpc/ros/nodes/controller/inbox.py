@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from rclpy.serialization import deserialize_message
@@ -10,13 +11,17 @@ from rclpy.serialization import deserialize_message
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.nodes.base import StoppableNode
+from bicycle_mpc.ros.nodes.controller.background import Worker
 
 MAX_MESSAGE_BYTES = 16 * 2**20
-_SMALL_MESSAGE_BYTES = 2048  # quicker to unpack at once than to hand over
+_SMALL_MESSAGE_BYTES = 2048
 
 
 class Inbox:
-    """A subscription whose messages are turned into plain values by `read`, and wait in order."""
+    """A subscription whose messages are turned into plain values by `read`, and wait in order.
+
+    With `raw`, `read` is given the serialised bytes.
+    """
 
     def __init__(
         self,
@@ -25,13 +30,15 @@ class Inbox:
         topic: str,
         read: Callable[[Any], Any],
         depth: int = 1,
+        max_bytes: int = MAX_MESSAGE_BYTES,
+        raw: bool = False,
     ) -> None:
         self.topic = topic
         self._node = node
-        self._kind = kind
-        self._read = read
+        self._read = read if raw else lambda data: read(_deserialised(data, kind))
         self._depth = depth
-        self._thread = ThreadPoolExecutor(max_workers=1)
+        self._max_bytes = max_bytes
+        self._worker = Worker()
         self._waiting: deque[tuple[float, Future[Any]]] = deque()
         qos.subscribe_to_any(node, kind, topic, self._receive, depth)
 
@@ -42,29 +49,29 @@ class Inbox:
             ready.append(self._waiting.popleft())
         return ready
 
+    def clear(self) -> None:
+        self._waiting.clear()
+
     def close(self) -> None:
-        self._thread.shutdown(cancel_futures=True)
+        self._worker.close()
 
     def _receive(self, data: bytes) -> None:
         queued = [job for job in self._waiting if not (job[1].running() or job[1].done())]
         if len(queued) >= self._depth:  # the sender is too fast: keep the newest
             queued[0][1].cancel()
             self._waiting.remove(queued[0])
-        if len(data) > _SMALL_MESSAGE_BYTES:
-            outcome = self._thread.submit(self._unpack, data)
-        else:
-            outcome = Future()
-            try:
-                outcome.set_result(self._unpack(data))
-            except InputError as error:
-                outcome.set_exception(error)
+        small = len(data) <= _SMALL_MESSAGE_BYTES
+        outcome = self._worker.submit(partial(self._unpack, data), small)
         self._waiting.append((self._node.now(), outcome))
 
     def _unpack(self, data: bytes) -> Any:
-        if len(data) > MAX_MESSAGE_BYTES:
-            raise InputError(f"its {len(data)} bytes are over the limit of {MAX_MESSAGE_BYTES}")
-        try:
-            message = deserialize_message(data, self._kind)
-        except (RuntimeError, ValueError) as error:
-            raise InputError(f"it cannot be unpacked: {error}") from None
-        return self._read(message)
+        if len(data) > self._max_bytes:
+            raise InputError(f"its {len(data)} bytes are over the limit of {self._max_bytes}")
+        return self._read(data)
+
+
+def _deserialised(data: bytes, kind: Any) -> Any:
+    try:
+        return deserialize_message(data, kind)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"it cannot be unpacked: {error}") from None

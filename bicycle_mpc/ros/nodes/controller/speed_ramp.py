@@ -7,6 +7,7 @@ from bicycle_mpc.models.vehicle import Vehicle
 
 _SLOWEST_LOOP = 0.3  # s: the ramp may run ahead of the car as far as such a speed loop needs
 _STANDING_SPEED = 0.02  # m/s
+_BREAKAWAY_SPEED = 0.4  # m/s: sensorless motors do not start on much less
 
 
 class SpeedRamp:
@@ -17,10 +18,16 @@ class SpeedRamp:
     """
 
     def __init__(self, speed: float) -> None:
-        self._speed = speed
+        self._speed, self._sent = speed, abs(speed)
 
     def advance(
-        self, demand: Demand, moving: float, period: float, lead: float, vehicle: Vehicle
+        self,
+        demand: Demand,
+        moving: float,
+        period: float,
+        lead: float,
+        vehicle: Vehicle,
+        limit: float,
     ) -> float:
         """The speed to send, when the car will be `moving` as the command acts.
 
@@ -41,6 +48,18 @@ class SpeedRamp:
             speed = min(direction * self._speed, direction * moving)
             if speed < _STANDING_SPEED:
                 speed = 0.0
-        speed = min(max(speed + onward * period, 0.0), vehicle.max_speed)
+        speed = min(max(speed + onward * period, 0.0), limit)
         self._speed = direction * speed
-        return direction * min(max(speed + onward * lead, 0.0), vehicle.max_speed) + 0.0
+        self._sent = min(max(speed + onward * lead, 0.0), limit if demand.speed else self._sent)
+        return direction * self._sent + 0.0
+
+    def hold_back(self, speed: float, lead: float, vehicle: Vehicle) -> float:
+        """For a car that stands: no more than its loop turns into full acceleration.
+
+        A deadman switch or a multiplexer may be holding it, and would pass on a step when it opens.
+        """
+        most = max(vehicle.max_acceleration * lead, _BREAKAWAY_SPEED)
+        if abs(speed) <= most:
+            return speed
+        self._speed = math.copysign(max(abs(self._speed) - (abs(speed) - most), 0.0), speed)
+        return math.copysign(most, speed)
