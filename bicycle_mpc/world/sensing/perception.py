@@ -20,6 +20,7 @@ from bicycle_mpc.world.sensing.sensor import Pose
 
 _COARSEST_SPACING = 0.1  # m
 _STATES, _WAITING_SCANS = 128, 16  # the most that are kept
+_SHARES = np.linspace(0.0, 1.0, 9)  # of a step along a path
 _NOWHERE = np.empty(0, complex)
 
 
@@ -111,7 +112,11 @@ class Perception:
             if not self._is_by_the_car(places.item(first)):
                 if not first:
                     return 0.0
-                return distances.item(first - 1) + self._room_made(*places[first - 1 : first + 1])
+                seen, hidden = places[first - 1 : first + 1].tolist()
+                near, far = distances[first - 1 : first + 1].tolist()
+                between = self.is_free(seen + _SHARES * (hidden - seen))
+                share = _SHARES.item(max(between.argmin() - 1, 0))
+                return near + share * (far - near) + self._room_made(seen, hidden)
         return math.inf
 
     def _is_by_the_car(self, place: complex) -> bool:
