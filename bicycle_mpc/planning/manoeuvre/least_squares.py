@@ -22,7 +22,8 @@ _POSE, _NEXT_POSE = slice(_X, _YAW + 1), slice(_NEXT + _X, _NEXT + _YAW + 1)
 # Weights of squared residuals.
 _RIGID = 1e7
 _LIMIT = 1e4
-_STEERING_RATE = 0.03
+_STEERING_RATE = 0.07
+_LATE_STEERING = 4.0  # times as much again, at the end
 _SHARP_TURN = 6.0
 _EVEN_STRETCH = 1.0
 _GAP = 0.25
@@ -56,6 +57,9 @@ class LeastSquares:
         self._limit = limit * self._unit - 1e-4  # so that an arc at its limit feels it at once
         self._least_stretch = np.where(travelled < costs.stopping_distance, 1.0, _LEAST_STRETCH)
         self._same_gear = np.append(self._gears[1:] == self._gears[:-1], False)
+        # What the car loses while its steering catches up, it cannot make good just before the end.
+        to_go = np.cumsum(self._spans[::-1])[::-1]
+        self._rate_weight = _STEERING_RATE * self._same_gear * (1 + _LATE_STEERING * np.exp(-to_go))
 
     def is_whole(self, arcs: Arcs) -> bool:
         """Whether the arcs meet, and keep their gears and the steering limit."""
@@ -117,16 +121,17 @@ class LeastSquares:
     def _shape(self, unknowns: Array) -> _Terms:
         curvature, spans = unknowns[:-1, _CURVATURE], self._spans
         stretch = unknowns[:-1, _LENGTH] / self._lengths
-        between = (spans + np.append(spans[1:], 1.0)) / 2
+        change = unknowns[1:, _CURVATURE] - curvature
+        bounded = np.maximum(stretch, _LEAST_STRETCH)
         sharp = curvature - np.clip(curvature, -self._easy, self._easy)
         beyond = curvature - np.clip(curvature, -self._limit, self._limit)
         short = np.minimum(stretch - self._least_stretch, 0.0)
         per_length, next_per_length = 1 / self._lengths, 1 / np.append(self._lengths[1:], 1.0)
         rows: list[tuple[Array, Array, dict[int, Any]]] = [  # weight, residual and its slopes
             (
-                _STEERING_RATE * self._same_gear / between,
-                unknowns[1:, _CURVATURE] - curvature,
-                {_CURVATURE: -1.0, _NEXT + _CURVATURE: 1.0},
+                self._rate_weight / (spans * bounded),
+                change,
+                {_CURVATURE: -1.0, _NEXT + _CURVATURE: 1.0, _LENGTH: -change * per_length / (2 * bounded)},
             ),
             (_SHARP_TURN * spans * (sharp != 0), sharp, {_CURVATURE: 1.0}),
             (_LIMIT * spans * (beyond != 0), beyond, {_CURVATURE: 1.0}),
