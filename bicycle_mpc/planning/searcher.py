@@ -19,6 +19,7 @@ class Searcher:
         self.failure = ""  # why the last search found nothing
         self._requests: list[Request] = []
         self._search: Search | None = None
+        self._began_moving = False
         self._ended_at = -math.inf
 
     @property
@@ -35,18 +36,30 @@ class Searcher:
         """`requests` gives what to try in turn, when a new search is due."""
         if not self._requests and not 0 <= time - self._ended_at < _PAUSE:
             self._requests = requests()
-        for _ in range(_ADVANCES_AT_REST if abs(state.u) < limits.crawl_speed else 1):
+        moving = abs(state.u) > limits.crawl_speed
+        if self._began_moving and not moving:  # a path from here is worth more than one from there
+            self._search = None
+        for _ in range(1 if moving else _ADVANCES_AT_REST):
             if not self._requests:
                 break
             request = self._requests[0]
-            self._search = self._search or Search(
-                state, request.target, self._surroundings, limits, request.gears, request.corridor
-            )
+            if self._search is None:
+                self._began_moving = moving
+                self._search = Search(
+                    state,
+                    request.target,
+                    self._surroundings,
+                    limits,
+                    request.gears,
+                    request.corridor,
+                )
             result = self._search.advance()
             if result.status is Status.SEARCHING:
                 continue
             self._search, self._ended_at = None, time
             if result.manoeuvre is not None:
+                if not result.manoeuvre.passes_through(state, limits):
+                    continue  # the car has driven on meanwhile
                 self._requests, self.failure = [], ""
                 return result.manoeuvre, request
             del self._requests[0]

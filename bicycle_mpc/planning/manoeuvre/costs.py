@@ -25,6 +25,7 @@ class Costs:
         self.gears: tuple[int, ...] = gears.value
         lock = limits.vehicle.max_steering / limits.vehicle.wheelbase
         self.sharpest, self.easy = _SHARPEST * lock, _EASY * lock  # 1/m
+        self.shortest_move = limits.goal_tolerance  # m: no shorter one can be driven exactly
         self.gear_change = _GEAR_CHANGE_COST * limits.vehicle.length
         self.room = max(_ROOM * limits.margin, 0.02 * limits.vehicle.width)  # m that is plenty
         self._reverse = _REVERSE_COST if gears is Gears.BOTH else 0.0

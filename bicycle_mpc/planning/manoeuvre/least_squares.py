@@ -131,7 +131,11 @@ class LeastSquares:
             (
                 self._rate_weight / (spans * bounded),
                 change,
-                {_CURVATURE: -1.0, _NEXT + _CURVATURE: 1.0, _LENGTH: -change * per_length / (2 * bounded)},
+                {
+                    _CURVATURE: -1.0,
+                    _NEXT + _CURVATURE: 1.0,
+                    _LENGTH: -change * per_length / (2 * bounded),
+                },
             ),
             (_SHARP_TURN * spans * (sharp != 0), sharp, {_CURVATURE: 1.0}),
             (_LIMIT * spans * (beyond != 0), beyond, {_CURVATURE: 1.0}),

@@ -1,5 +1,6 @@
 """What a search finds."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -7,14 +8,13 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.manoeuvre.arcs import Arcs
-from bicycle_mpc.world.surroundings import Surroundings
+from bicycle_mpc.models.state import State
+from bicycle_mpc.planning.manoeuvre.arcs import Arcs, wrapped
 
 _SPACING = 1 / 40  # car lengths
 _MOST_POINTS = 20_000  # of a run
-_LOOK_AHEAD = 30.0  # car lengths of the path that are checked for new obstacles
-_CHECKED_SPACING = 0.1  # car lengths
-_STILL_CLEAR = 0.5  # of the gap that was planned, so that a noisy scan causes no new search
+_LONGEST_BLEND = 0.2  # car lengths
+_NEAR = 0.1  # car lengths
 
 
 class Candidate(NamedTuple):
@@ -44,7 +44,8 @@ class Run(NamedTuple):
         arc = np.searchsorted(begins, stations, "right") - 1
         place, yaw = arcs.poses(arc, (stations - begins[arc]) / spans[arc])
         # Between two arcs the curvature changes over the length of the shorter.
-        blend = np.minimum(spans[1:], spans[:-1])[:, None] * [-0.5, 0.499]
+        shorter = np.minimum(spans[1:], spans[:-1]).clip(max=_LONGEST_BLEND * car_length)
+        blend = shorter[:, None] * [-0.5, 0.499]
         knots = np.append(0.0, begins[1:, None] + blend)
         curvature = np.interp(stations, knots, np.repeat(arcs.curvature, 2)[:-1])
         return cls(place.real, place.imag, yaw, curvature, int(np.sign(arcs.length[0])), length)
@@ -60,26 +61,14 @@ class Manoeuvre(NamedTuple):
         runs = [Run.along(arcs.select(run), car_length) for run in arcs.runs()]
         return cls(tuple(runs), target, clearance)
 
-    def is_clear(
-        self, surroundings: Surroundings, limits: Limits, run: int = 0, station: float = 0.0
-    ) -> bool:
-        """Whether nothing now stands in the way, from `station` m into a run onwards."""
-        length, poses = limits.vehicle.length, []
-        ahead = _LOOK_AHEAD * length
-        for each in self.runs[run:]:
-            first = min(max(station, 0.0), each.length)
-            last = min(each.length, first + ahead)
-            count = 2 + int((last - first) / (_CHECKED_SPACING * length))
-            index = np.rint(np.linspace(first, last, count) * (len(each.x) - 1) / each.length)
-            poses.append(np.array(each[:3])[:, index.astype(int)])
-            station, ahead = 0.0, ahead - (last - first)
-            if ahead <= 0:
-                break
-        if not poses:
+    def passes_through(self, state: State, limits: Limits) -> bool:
+        """Whether the first run has a pose near the car's, so that the car can take it up."""
+        if not self.runs:
             return True
-        x, y, yaw = np.concatenate(poses, axis=1)
-        place = x + 1j * y + limits.vehicle.rear_length * np.exp(1j * yaw)
-        centre, least = complex(place.mean()), _STILL_CLEAR * self.clearance
-        shapes = surroundings.standing(centre, float(np.abs(place - centre).max()) + length)
-        gaps = shapes.clearance(limits.body, place.real, place.imag, yaw, 2 * least)
-        return bool(gaps.min() >= least)
+        run, car = self.runs[0], limits.vehicle
+        axle = complex(state.x, state.y) - cmath.rect(car.rear_length, state.yaw)
+        nearest = np.abs(run.x + 1j * run.y - axle).argmin()
+        seen = (axle - complex(run.x[nearest], run.y[nearest])) * cmath.rect(1.0, -run.yaw[nearest])
+        miss = abs(seen.imag) + car.length * abs(wrapped(state.yaw - run.yaw[nearest]))
+        spacing = run.length / (len(run.x) - 1)
+        return bool(max(miss, abs(seen.real) - spacing) < _NEAR * car.length)

@@ -40,7 +40,7 @@ def smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) ->
         else:
             improving.append((cost, arcs))
             damping *= 0.6
-        if round_ == _ROUNDS or (round_ and not contacts):
+        if round_ == _ROUNDS or (len(improving) > 1 and not contacts):
             break
         for _ in range(_STEPS_A_ROUND):
             arcs = problem.step(arcs, contacts, damping)

@@ -111,9 +111,11 @@ class Tree:
         driving = self._costs.sequence(*driven, before["gear"], new["gear"], before["travelled"])
         new["cost"] = before["cost"] + driving + sweep.crowding
         new["to_go"] = self._to_go(new["place"], new["yaw"])
+        shortest = np.where(new["gear"] == before["gear"], 0.0, self._costs.shortest_move)
+        useful = (np.abs(new["length"]) > shortest) & (new["cost"] + new["to_go"] / _GREED < bound)
+        nearest, new = new["to_go"].min(), new[useful]
         new = new[np.argsort(new["cost"] + _GREED * new["to_go"], kind="stable")]
-        added = self._add(new[(new["length"] != 0) & (new["cost"] + new["to_go"] / _GREED < bound)])
-        nearest = new["to_go"].min()
+        added = self._add(new)
         self._stalled = 0 if nearest < self._nearest - self._step / 4 else self._stalled + 1
         self._nearest = min(nearest, self._nearest)
         coarsest = self.nodes["level"].min()
