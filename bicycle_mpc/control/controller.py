@@ -221,14 +221,23 @@ class Controller:
             mode, reason = Mode.LAST_PLAN, Mode.LAST_PLAN.reason
         return Command(*demand, mode.status, prediction, perf_counter() - started, reason)
 
-    def brake(self, time: float, state: Any, age: float = 0.0) -> Command:
+    def brake(
+        self, time: float, state: Any, age: float = 0.0, slope: float | None = None
+    ) -> Command:
         """A controlled stop that uses only the speed in `state`. The task is kept."""
         started = perf_counter()
         time, state = checked_time(time), checked_state(state, age)
         self._optimiser.forget()
         self._progress.reset()
-        situation = self._situation(time, state, age, [], None, trusted=False)
+        situation = self._situation(time, state, age, [], checked_slope(slope), trusted=False)
         return self._stop(situation, Mode.IDLE, "the car was told to brake", started)
+
+    def amend(self, acceleration: float) -> None:
+        """The last command went out with this acceleration instead, so learn from that."""
+        acceleration = float(finite_array("acceleration", acceleration))
+        if self._time is not None:
+            sent = self._forecast.last_demand._replace(acceleration=acceleration)
+            self._forecast.sent(self._time, sent)
 
     def _refuse_for_the_paper(self, what: str) -> None:
         if self._settings.problem == "paper":

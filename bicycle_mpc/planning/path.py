@@ -111,7 +111,7 @@ class Path:
         return bool(
             abs(self.heading_error) > (2 if beside else 1) * _MOST_ASKEW
             or abs(self.offset) - room > FAR_OFF * length
-            or self.station < -length / 4
+            or self.station < -length * (NEAR_ENOUGH if beside else FAR_OFF)
         )
 
     def is_too_late(self, limits: Limits) -> bool:

@@ -102,3 +102,10 @@ def test_a_car_that_gets_nowhere_says_so_and_is_still_told_to_go(controller, spe
     assert commands[-1].status == "blocked"
     assert "does not move" in commands[-1].reason
     assert commands[-1].speed > 0
+
+
+def test_an_acceleration_that_was_never_sent_teaches_nothing(controller):
+    for tick in range(60):
+        assert controller.update(0.1 * tick, [0.5 * tick, 0, 0, 5, 0, 0]).acceleration > 0
+        controller.amend(CAR.rolling_resistance)
+    assert abs(controller.estimates.slope) < 0.005

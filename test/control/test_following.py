@@ -200,3 +200,9 @@ def test_a_bend_that_can_just_be_steered_is_not_cut(drive):
     run = drive(vehicle="f1tenth", route=route(x, y, speed=1.0))
     assert run.succeeded
     assert run.lateral_error_max < 0.03
+
+
+def test_a_car_just_short_of_the_routes_start_drives_straight_on(drive):
+    run = drive(route=STRAIGHT, start={"x": -3.0, "y": 0.2}, controller={"leave_corridor": False})
+    assert run.succeeded
+    assert np.abs(run.y).max() < 0.25
