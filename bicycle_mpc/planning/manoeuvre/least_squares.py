@@ -70,7 +70,9 @@ class LeastSquares:
         )
 
     def cost(self, arcs: Arcs, contacts: Contacts | None) -> float:
+        """As if the arcs met and kept the steering limit, which later steps see to."""
         unknowns = self._unknowns(arcs)
+        unknowns[:-1, _CURVATURE] = unknowns[:-1, _CURVATURE].clip(-self._limit, self._limit)
         squares = (self._shape(unknowns)[0] ** 2).sum()
         if contacts:
             squares += _GAP * (self._barrier(contacts.gap / self._unit)[0] ** 2).sum()

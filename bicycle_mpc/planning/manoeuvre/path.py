@@ -71,4 +71,4 @@ class Manoeuvre(NamedTuple):
         seen = (axle - complex(run.x[nearest], run.y[nearest])) * cmath.rect(1.0, -run.yaw[nearest])
         miss = abs(seen.imag) + car.length * abs(wrapped(state.yaw - run.yaw[nearest]))
         spacing = run.length / (len(run.x) - 1)
-        return bool(max(miss, abs(seen.real) - spacing) < _NEAR * car.length)
+        return bool(np.maximum(miss, abs(seen.real) - spacing) < _NEAR * car.length)
