@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bicycle_mpc.errors import InputError, located
-from bicycle_mpc.files.sheet import Records
+from bicycle_mpc.files.sheet import Records, listed
 from bicycle_mpc.files.yaml_file import parse_yaml
 
 MAX_LENGTH = 100_000_000  # characters: 25 minutes of odometry at 50 Hz
@@ -29,17 +29,24 @@ def read_messages(text: str) -> tuple[Records, int]:
     for number, part in enumerate(parts[:-1] if unfinished else parts, start=1):
         with located(f"message {number}"):
             message = parse_yaml(part)
-        if _longest_list(message):
+        if any(_lists(message, "")):
             return _listed(max(parts, key=lambda part: part.count(":"))), len(set(parts))
         if isinstance(message, dict):
             rows.append(_flat(message))
-    if not rows:
-        raise InputError("holds no messages and no list of points")
+    if len(rows) < 2:
+        raise InputError("holds neither a list of points nor two whole messages")
     return Records.of_mappings(rows, "message"), 0
 
 
 def _listed(longest: str) -> Records:
-    items = _longest_list(parse_yaml(longest))
+    lists = dict(_lists(parse_yaml(longest), ""))
+    names = [name for name, items in lists.items() if len(items) > 1]
+    if len(names) > 1 or any("cone" in name.lower() for name in names):
+        raise InputError(
+            f"holds {listed(names)}, but a route is a single line, not cones or a track's edges; "
+            "give one list of points in the order of driving"
+        )
+    items = max(lists.values(), key=len, default=[])
     if _ELLIPSIS in items:
         raise InputError(
             f"was cut off after {len(items) - 1} points; "
@@ -52,11 +59,13 @@ def _listed(longest: str) -> Records:
     raise InputError("its points must all have the same form")
 
 
-def _longest_list(value: Any) -> list[Any]:
-    """Of mappings or lists, anywhere among the mappings in `value`."""
+def _lists(value: Any, name: str) -> Iterator[tuple[str, list[Any]]]:
+    """The lists of mappings or of lists, anywhere among the mappings in `value`, by their keys."""
     if isinstance(value, dict):
-        return max(map(_longest_list, value.values()), key=len, default=[])
-    return value if isinstance(value, list) and value and isinstance(value[0], dict | list) else []
+        for key, inner in value.items():
+            yield from _lists(inner, f"{name}.{key}".lstrip("."))
+    elif isinstance(value, list) and value and isinstance(value[0], dict | list):
+        yield name, value
 
 
 def _flat(message: dict[str, Any]) -> dict[str, Any]:

@@ -44,8 +44,10 @@ QUANTITIES = {
     "right": named(LENGTH, _SIDE.replace("{}", "right")),
     "half_width": named(LENGTH, "half_width"),
     "width": named(LENGTH, "width track_width lane_width road_width"),
-    "heading": named({**ANGLE, COMPASS: -math.pi / 180}, "yaw psi theta orientation.yaw"),
-    "time": named(TIME, "time t timestamp stamp header.stamp"),
+    "heading": named(
+        {**ANGLE, COMPASS: -math.pi / 180}, "yaw psi theta orientation.yaw pose.theta"
+    ),
+    "time": named(TIME, "time t timestamp stamp header.stamp datetime date_time utc gps_time"),
 }
 _MAP_VELOCITY = {
     "vx": named(SPEED, "vx vel_x velocity_x"),
@@ -62,13 +64,15 @@ _NO_WIDTH = re.compile(
     r"|theta|heading|roll|pitch|orientation|kappa|curvature|acc\w*|twist|steer\w*|speed|vel\w*"
     r"|flag|lat\w*|lon\w*|alt\w*|ele\w*|angle|status|[hvp]dop|sat|course|\w*covariance)(?![a-z])"
 )
+_PAIRS = (("x", "y"), ("latitude", "longitude"), ("left", "right"))
+_PARTNERS = {**dict(_PAIRS), **{second: first for first, second in _PAIRS}}
 _CONE_SIDES = {"blue", "yellow"}
 
 
 def choose_columns(sheet: Sheet, layout: RouteLayout, recorded: bool) -> dict[str, Source]:
     """What to read, by quantity. A recording adds what its cleaning can use."""
     _refuse_cones(sheet)
-    wanted = with_choices(QUANTITIES, layout.columns, layout.units)
+    wanted = with_choices(QUANTITIES, layout.columns, _paired(layout.units))
     if wanted.get("heading", QUANTITIES["heading"]).chosen == "orientation":
         wanted["heading"] = dataclasses.replace(wanted["heading"], chosen="")
     chosen = sheet.find({name: quantity for name, quantity in wanted.items() if quantity.chosen})
@@ -83,7 +87,8 @@ def choose_columns(sheet: Sheet, layout: RouteLayout, recorded: bool) -> dict[st
         found = find("latitude", "longitude")
     if len(found) < 2 and not sheet.labels and sheet.width == 2 and not chosen:
         found = {
-            a: Source(i, a, layout.units.get(a, ""), QUANTITIES[a]) for i, a in enumerate("xy")
+            a: Source(i, a, _paired(layout.units).get(a, ""), QUANTITIES[a])
+            for i, a in enumerate("xy")
         }
     if len(found) < 2:
         raise InputError(_no_position(sheet))
@@ -102,17 +107,22 @@ def choose_columns(sheet: Sheet, layout: RouteLayout, recorded: bool) -> dict[st
         found |= widths
     elif not layout.columns.keys() & set(_WIDTHS):
         found |= _side_distances(sheet, wanted, taken)
-    if recorded or is_measured(found, layout):
+    if recorded or "latitude" in found or is_measured(found, layout):
         found |= find("heading", "time") | find(*_QUATERNION, among=_QUATERNION)
     elif layout.columns.get("heading") == "orientation":
         found |= find(*_QUATERNION, among=_QUATERNION)
     return found | chosen
 
 
+def _paired(units: Mapping[str, str]) -> dict[str, str]:
+    """A unit that is given for one of a pair holds for the other too."""
+    return {_PARTNERS[name]: unit for name, unit in units.items() if name in _PARTNERS} | {**units}
+
+
 def is_measured(found: Mapping[str, Source], layout: RouteLayout) -> bool:
-    """Whether a table is a recording: its speed is a twist, or the user has named its time."""
+    """Whether a table is a recording: it has a twist or timed fixes, or the user names its time."""
     twist = "speed" in found and _MEASURED.match(found["speed"].label) is not None
-    return twist or bool(layout.columns.get("time"))
+    return twist or found.keys() >= {"latitude", "time"} or bool(layout.columns.get("time"))
 
 
 def unused_columns_note(
@@ -160,6 +170,25 @@ def _refuse_cones(sheet: Sheet) -> None:
                 )
 
 
+def _likely_columns(sheet: Sheet, numeric: list[int]) -> dict[str, int]:
+    """A guess, for the user to confirm."""
+    try:
+        values = np.array([[row[i] for i in numeric] for row in sheet.sample[1:]], dtype=float).T
+    except (ValueError, IndexError):
+        values = np.empty(0)
+    if not values.size:
+        values = np.ones((len(numeric), 1))
+    counts_up = len(numeric) > 4 and np.all(np.diff(values[0]) > 0)  # a time or an index
+    x = int(counts_up or (len(numeric) > 2 and values[0, 0] > 1e9))
+    in_degrees = looks_like_degrees(values[x : x + 2].T)
+    names = ("latitude", "longitude") if in_degrees else ("x", "y")
+    guess = dict(zip(names, numeric[x:], strict=False))
+    for position, column in zip(numeric[x + 2 :], values[x + 2 :], strict=True):
+        if column.min() >= 0 and 0 < column.max() < 100 and len(numeric) < 8:
+            guess["speed"] = position
+    return {name: position + 1 for name, position in guess.items()}
+
+
 def _no_position(sheet: Sheet) -> str:
     numeric = [i for i in range(sheet.width) if sheet.is_numeric(i)]
     if sheet.labels:
@@ -168,16 +197,7 @@ def _no_position(sheet: Sheet) -> str:
         problem = f"has {sheet.width} columns and no header, so their meaning is not clear"
     if len(numeric) < 2:
         return problem
-    first, second, *others = (i + 1 for i in numeric)
-    example = {"x": first, "y": second}
-    try:
-        points = np.array([[row[i] for i in numeric[:2]] for row in sheet.sample], dtype=float)
-        if looks_like_degrees(points):
-            example = {"latitude": first, "longitude": second}
-    except (ValueError, IndexError):
-        pass  # it is only an example
-    if others:
-        example["speed"] = others[-1]
+    example = _likely_columns(sheet, numeric)
     row = ", ".join(cell.strip()[:12] for cell in sheet.sample[len(sheet.sample) // 2][:8])
     return (
         f"{problem}; one row is {row}. Say what they hold, by name or by position from 1, such as "

@@ -22,8 +22,10 @@ MAX_POINTS = 2_000_000
 _YAML_SUFFIXES = (".yaml", ".yml")
 _HEAD_LENGTH = 4096
 _GPX = re.compile(r"<(\w+:)?gpx[\s>]")
-_MESSAGE = re.compile(r"^(header|poses?|position|points|waypoints|latitude):(\s*$| [\[{])", re.M)
-_FIELD = re.compile(r"\b(x|latitude|lat): |^ *- \[", re.MULTILINE)
+_MESSAGE = re.compile(
+    r"^(header|poses?|position|path|points|waypoints|cones\w*):( *(#.*)?$| [\[{])|^- ", re.MULTILINE
+)
+_FIELD = re.compile(r"\b(x|latitude|lat): |^ *- [\[-]", re.MULTILINE)
 _TASK = re.compile(r"^(route|goal):", re.MULTILINE)
 
 

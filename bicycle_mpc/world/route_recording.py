@@ -54,12 +54,13 @@ def clean(places: Array, speed: Array | None, yaws: Array | None, largest_jitter
 
 
 def travelled_speed(places: Array, time: Array) -> Array | None:
-    """The speed that the positions give, or None if the time is no clock."""
+    """The speed that the positions give, or None if the time is no clock in seconds."""
     if not (np.isfinite(time).all() and time[-1] > time[0] and np.mean(np.diff(time) > 0) > 0.5):
         return None
     time = np.maximum.accumulate(time)
     early, late = (np.clip(time + span, time[0], time[-1]) for span in (-_SPEED_SPAN, _SPEED_SPAN))
-    return np.abs(np.interp(late, time, places) - np.interp(early, time, places)) / (late - early)
+    speed = np.abs(np.interp(late, time, places) - np.interp(early, time, places)) / (late - early)
+    return speed if speed.max() > _STANDING else None
 
 
 def _jitter(places: Array, largest: float) -> float:

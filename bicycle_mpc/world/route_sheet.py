@@ -28,7 +28,7 @@ _WIDTHS = ("left", "right", "half_width", "width")
 
 class Content(Enum):
     TABLE = auto()  # taken as written, unless its columns show it to be a recording
-    POSES = auto()  # a Path or a GPX track, whose times say nothing of how fast to drive
+    POSES = auto()  # a Path or waypoints, whose times say nothing of how fast to drive
     DRIVE = auto()  # the car's own poses in time
 
 
@@ -46,12 +46,13 @@ def route_of_sheet(
     """Adds to `notes` what was assumed, other than of the speed or half_width that is `given`."""
     sources = choose_columns(sheet, layout, recorded=content is not Content.TABLE)
     _state_units(sheet, sources, notes if "speed" not in given else [])
-    if content is Content.TABLE and is_measured(sources, layout):
+    if ("latitude" in sources or content is Content.TABLE) and is_measured(sources, layout):
         content = Content.DRIVE
     rows = _Rows(sheet, sources, lenient=content is Content.DRIVE)
     points = _points(rows, layout, notes)
     found = RouteFile(points, _speed(rows), _half_width(rows), _yaws(rows, sources), None)
-    if content is Content.DRIVE or (content is Content.POSES and _is_timed_or_bare(rows)):
+    if content is Content.DRIVE or (content is Content.POSES and found.speed is None):
+        # A planned trajectory has speeds, whose zeros are stops to keep.
         found = _cleaned(found, rows, content, "latitude" if "latitude" in sources else "x")
     elif found.speed is not None and "speed" not in given:
         _note_early_end(found.speed, rows, notes)
@@ -178,18 +179,14 @@ def _yaws(rows: _Rows, sources: dict[str, Source]) -> Array | None:
     return quaternion_yaw(0.0 if x is None else x, 0.0 if y is None else y, z, w)
 
 
-def _is_timed_or_bare(rows: _Rows) -> bool:
-    """Not a planned trajectory, whose zero speeds are stops to keep."""
-    return rows.raw("speed") is None or "latitude" in rows.columns
-
-
 def _cleaned(found: RouteFile, rows: _Rows, content: Content, position: str) -> RouteFile:
     from bicycle_mpc.world.route_recording import clean, travelled_speed  # SciPy loads slowly
 
     places, time = found.points @ (1, 1j), rows.raw("time")
     speed = found.speed if found.speed is not None and found.speed.any() else None
+    # A satellite track may have been walked or driven by another car, so its timing is no limit.
     is_limit = speed is not None or (content is Content.DRIVE and position == "x")
-    if speed is None and time is not None and (is_limit or position == "latitude"):
+    if speed is None and time is not None and content is Content.DRIVE:
         speed = travelled_speed(places, time)
     cleaned = clean(places, speed, found.headings, _LARGEST_JITTER[position])
     if len(cleaned.places) < 2:
