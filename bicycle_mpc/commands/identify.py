@@ -52,15 +52,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="logged steering per front wheel angle; negative if right is positive (default: 1)",
     )
     add = parser.add_argument_group(
-        "tables", "QUANTITY is time, speed, lateral_speed, yaw_rate, steering, x, y or yaw."
+        "tables",
+        "QUANTITY is time, speed, lateral_speed, yaw_rate, steering, x, y, yaw or "
+        "acceleration (the command).",
     ).add_argument
     add(
         "--column",
         type=_pair,
         action="append",
         default=[],
-        metavar="QUANTITY=NAME",
-        help="the column that holds a quantity; no NAME leaves it out (repeatable)",
+        metavar="QUANTITY=COLUMN",
+        help="its column, by name or by position from 1; no COLUMN leaves it out (repeatable)",
     )
     add(
         "--unit",
@@ -141,7 +143,7 @@ def _read_log(arguments: argparse.Namespace, wheelbase: float, progress: "_Progr
     if any(topics):
         raise InputError(f"{path}: is not a bag, so it has no topics; see --column")
     progress("reading the log")
-    return read_csv_log(path, dict(arguments.column), dict(arguments.unit), ratio)
+    return read_csv_log(path, dict(arguments.column), dict(arguments.unit), ratio, progress)
 
 
 class _Progress:

@@ -41,6 +41,7 @@ SPEED = _units(
     (1e-3, "mm/s"),
     (0.3048, "ft/s"),
 )
+ACCELERATION = _units((1.0, "m/s² m/s^2 mps2 ms2 ms-2 m/s/s m/ss"), (9.80665, "g"))
 ANGLE = _units((1.0, "rad radian radians"), (math.pi / 180, "deg degree degrees"))
 ANGULAR_SPEED = _units(
     (1.0, "rad/s radps rads rad/sec 1/s"), (math.pi / 180, "deg/s degps degs dps deg/sec")

@@ -4,7 +4,7 @@ import io
 import itertools
 import re
 import statistics
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
@@ -39,7 +39,13 @@ _Chunk = tuple[Array, list[Array]]  # the rows' lines, and the numbers of each s
 class DelimitedText(Sheet):
     """`hints` are the quantities that its header may name."""
 
-    def __init__(self, file: TextIO, hints: Mapping[str, Quantity]) -> None:
+    def __init__(
+        self,
+        file: TextIO,
+        hints: Mapping[str, Quantity],
+        progress: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self._progress = progress
         lines = filled_lines(file)
         head = list(itertools.islice(lines, MAX_TITLE_LINES + 20))
         self._file, self._delimiter = file, find_delimiter(head)
@@ -62,6 +68,7 @@ class DelimitedText(Sheet):
         yield self._converted(self._first_rows, sources)
         number = self._first_rows[-1][0] + 1
         while block := self._file.read(_BLOCK_LENGTH) + self._file.readline(MAX_LINE_LENGTH + 1):
+            self._progress(f"reading the log: line {number:,}")
             count = block.count("\n")
             if columns := self._plain_columns(block, count, sources):
                 self.cut_short = False

@@ -27,6 +27,12 @@ def _trajectory_steering(message: Any, _: float) -> float:
     return _steering_joints(message.joint_names, positions)
 
 
+def _trajectory_acceleration(message: Any) -> float:
+    values = message.points[0].accelerations if message.points else []
+    pairs = zip(message.joint_names, values, strict=False)
+    return next((value for name, value in pairs if name == "drive"), math.nan)
+
+
 def _twist_steering(twist: Any, wheelbase: float) -> float:
     moving = abs(twist.linear.x) > MOVING_SPEED / 10
     return math.atan(wheelbase * twist.angular.z / twist.linear.x) if moving else 0.0
@@ -50,6 +56,13 @@ _MEASUREMENTS: dict[str, _Steering] = {
 _TWISTS: dict[str, _Steering] = {
     "TwistStamped": lambda message, wheelbase: _twist_steering(message.twist, wheelbase),
     "Twist": _twist_steering,
+}
+_ACCELERATIONS: dict[str, Callable[[Any], float]] = {
+    "AckermannDriveStamped": lambda message: message.drive.acceleration,
+    "AckermannDrive": lambda message: message.acceleration,
+    "Control": lambda message: message.longitudinal.acceleration,
+    "AckermannControlCommand": lambda message: message.longitudinal.acceleration,
+    "JointTrajectory": _trajectory_acceleration,
 }
 _STEERING = _COMMANDS | _MEASUREMENTS | _TWISTS
 # These types carry anything, so without a flag the topic's name has to say what they hold.
@@ -75,7 +88,10 @@ def read_bag_log(
             kind = types[steering_topic]
             extract = {
                 odom_topic: _odometry,
-                steering_topic: lambda message: (_STEERING[kind](message, wheelbase),),
+                steering_topic: lambda message: (
+                    _STEERING[kind](message, wheelbase),
+                    _ACCELERATIONS.get(kind, lambda _: math.nan)(message),
+                ),
             }
             rows = read_topics(reader, extract, progress)
         received, stamp, *values = rows[odom_topic].T
@@ -84,15 +100,22 @@ def read_bag_log(
             name: Series.of(time, column)
             for name, column in zip(_ODOMETRY_SIGNALS, values, strict=True)
         }
-        steering_received, steering_stamp, angle = rows[steering_topic].T
+        steering_received, steering_stamp, angle, acceleration = rows[steering_topic].T
         if np.isnan(angle).all():
             raise InputError(f"{steering_topic} has no joint with 'steer' in its name")
         steering_time = _on_clock(
             steering_received, steering_stamp, Series.of(received, time - received)
         )
         signals["steering"] = Series.of(steering_time, angle)
+        if (acceleration < 0).any():  # never negative, it is only a limit on a speed command
+            # Ackermann and Autoware messages count it along the motion.
+            backwards = (signals["speed"].at(steering_time) < 0) & (kind != "JointTrajectory")
+            signals["acceleration"] = Series.of(
+                steering_time, np.where(backwards, -acceleration, acceleration)
+            )
         notes = [f"Topics: odometry = {odom_topic}, steering = {steering_topic} ({kind})."]
-        return assemble(signals, notes, kind not in _MEASUREMENTS, steering_ratio)
+        commanded = kind not in _MEASUREMENTS
+        return assemble(signals, notes, commanded, steering_ratio, every_command=commanded)
 
 
 def _odometry_topic(types: Mapping[str, str], asked: str | None) -> str:

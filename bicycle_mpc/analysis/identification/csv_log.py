@@ -1,7 +1,8 @@
 """Reads a driving log from a table."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from bicycle_mpc.analysis.identification.log import MAX_SAMPLES, Log, Series, as
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.files.columns import (
+    ACCELERATION,
     ANGLE,
     ANGULAR_SPEED,
     LENGTH,
@@ -48,32 +50,56 @@ QUANTITIES = {
         "steer steer_angle delta delta_f wheel_angle front_wheel_angle road_wheel_angle "
         "drive.steering_angle steering.tire_angle",
     ),
-    "x": named(LENGTH, "x pos_x position.x"),
-    "y": named(LENGTH, "y pos_y position.y"),
-    "yaw": named(ANGLE, "yaw psi phi theta yaw_angle heading orientation.yaw"),
+    "x": named(LENGTH, "x pos_x position.x pose.x"),
+    "y": named(LENGTH, "y pos_y position.y pose.y"),
+    "yaw": named(ANGLE, "yaw psi phi theta yaw_angle heading orientation.yaw pose.theta pose.yaw"),
+    "acceleration": named(
+        ACCELERATION,
+        "acceleration_command acceleration_cmd accel_command accel_cmd acc_cmd a_cmd ax_cmd "
+        "cmd_acceleration cmd_accel drive.acceleration acceleration",
+    ),
 }
 _COMMAND = re.compile("cmd|command", re.IGNORECASE)
 _CLOCK_RESET = 1.0  # s: a step back in time that starts another run
 
 
 def read_csv_log(
-    path: Path, names: Mapping[str, str], units: Mapping[str, str], steering_ratio: float
+    path: Path,
+    names: Mapping[str, str],
+    units: Mapping[str, str],
+    steering_ratio: float,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> Log:
     """`names` and `units` say, by quantity, what the header does not."""
     wanted = with_choices(QUANTITIES, names, units)
     with located(path):
-        sheet = DelimitedText(limit_lines(open_text(path, MAX_BYTES), MAX_SAMPLES), wanted)
+        sheet = DelimitedText(
+            limit_lines(open_text(path, MAX_BYTES), MAX_SAMPLES), wanted, progress
+        )
         columns = _columns(sheet, wanted)
         rows = slice(-1 if sheet.cut_short else None)  # a logger stopped in mid-line
         notes = ["Columns: " + ", ".join(f"{k} = {c.label}" for k, c in columns.items()) + "."]
         time = _seconds(columns.pop("time"), notes)[rows]
         signals = {name: Series.of(time, column.values[rows]) for name, column in columns.items()}
         commanded = _COMMAND.search(columns["steering"].label) is not None
+        if "acceleration" in columns and not _COMMAND.search(columns["acceleration"].label):
+            notes.append(
+                "The acceleration was taken to be the command. If it is measured, the drive's "
+                "lag is missing from the result."
+            )
         return assemble(signals, notes, commanded, steering_ratio)
 
 
 def _columns(sheet: Sheet, wanted: Mapping[str, Quantity]) -> dict[str, Column]:
-    columns = sheet.read(sheet.find(wanted)).columns
+    sources = sheet.find(
+        {name: q for name, q in wanted.items() if name != "acceleration" or q.chosen}
+    )
+    if "acceleration" in wanted and "acceleration" not in sources:
+        with suppress(InputError):  # the rest can be fitted without a column that is in doubt
+            for name, source in sheet.find({"acceleration": wanted["acceleration"]}).items():
+                source.quantity.scale(source.unit)
+                sources |= {name: source} if sheet.is_numeric(source.position) else {}
+    columns = sheet.read(sources).columns
     # Beside u, v is the lateral speed; alone, it is the speed.
     if {"speed", "lateral_speed"} <= columns.keys() and (
         columns["speed"].label == columns["lateral_speed"].label

@@ -35,6 +35,14 @@ _LEAST_NOISE = 2e-4  # rad/s or m/s: about the model's own discretisation error
 _LEAST_ERROR = 0.01  # prior spreads: what that error does to a value, however long the log
 _BLOCK = 8  # stretches in a row whose errors may share a cause, such as one corner
 _PROBE = 1e-5  # for finite differences, in prior spreads
+_MODEL_ERROR = 0.02  # share of a signal below which a clean log shows our error, not the car
+_LEAST_TIMING = 0.003  # s
+_LEAST_GAIN = 0.05  # as a log: any nearer to 1 is left to the stiffness
+_BEYOND_DOUBT = 4.0  # standard deviations
+_GLANCE = 0.1  # s over which the steering's quickest change is judged
+_GAIN, _HOLD = map(Unknowns._fields.index, ("steering_gain", "hold"))
+
+Mask = NDArray[np.bool_]
 
 
 class Fit(NamedTuple):
@@ -54,18 +62,74 @@ def fit(log: Log, chassis: Chassis, spans: Array, progress: Callable[[str], None
     steps = itertools.count(1)
 
     def report() -> None:
-        progress(f"fitting: step {next(steps)}")
+        progress(f"fitting: step {next(steps)}, of usually 20 to 60")
 
-    values = _first_guess(predictor)
+    free = np.ones(len(SPREAD), dtype=bool)
+    free[_GAIN], free[_HOLD] = False, not log.commanded
+    values, cost = _settled(predictor, _first_guess(predictor, log), free, report)
+
+    # A command is taken to be held from row to row, unless it clearly changed between them.
+    if log.commanded and not log.every_command:
+        other = cost.minimum(np.where(_only(_HOLD), 0.5, values), free | _only(_HOLD), report)
+        if _is_clearly_better(predictor, other, values):
+            free |= _only(_HOLD)
+            values, cost = _settled(predictor, other, free, report)
+
+    # The steering is taken to be the wheels' angle, unless the log leaves no doubt that it is not.
+    with_gain = free | _only(_GAIN)
+    if _shows_gain(values + cost.step(values, with_gain), cost.covariance(values, with_gain), 0.5):
+        other, other_cost = _settled(predictor, values, with_gain, report)
+        if _shows_gain(other, other_cost.covariance(other, with_gain), 1.0):
+            values, cost, free = other, other_cost, with_gain
+
+    best = cost.minimum(*_simplified(values, cost.covariance(values, free), free), report)
+    if _is_clearly_better(predictor, values, best, allowance=len(PLAIN_VALUES)):
+        best = values  # a bound stood in the way of what the other unknowns had to make up
+    free[_HOLD] = not log.every_command
+    covariance = _Cost(predictor, values, _MODEL_ERROR).covariance(values, free)
+    covariance += np.outer(best - values, best - values) + np.diag(_least_errors(log) ** 2)
+    return Fit(Unknowns(*best.tolist()), covariance)
+
+
+def _only(index: int) -> Mask:
+    return np.arange(len(SPREAD)) == index
+
+
+def _is_clearly_better(predictor: Predictor, one: Array, other: Array, allowance: int = 1) -> bool:
+    """By more than noise and the model's own error could make it, or else by half its error."""
+    cost = _Cost(predictor, one, _MODEL_ERROR)
+    if cost.total(other) - cost.total(one) > allowance * _SIGNIFICANT**2:
+        return True
+    return _Cost(predictor, other).yaw_noise > 2 * _Cost(predictor, one).yaw_noise
+
+
+def _settled(
+    predictor: Predictor, values: Array, free: Mask, report: Callable[[], None]
+) -> tuple[Array, "_Cost"]:
     cost = _Cost(predictor, values)
     for _ in range(_MOST_ROUNDS):
-        values = cost.minimum(values, np.ones(len(values), dtype=bool), report)
+        values = cost.minimum(values, free, report)
         before, cost = cost, _Cost(predictor, values)
         if np.allclose(cost.weights, before.weights, rtol=0.25):
             break
-    covariance = cost.covariance(values)
-    values = cost.minimum(*_simplified(values, covariance), report)
-    return Fit(Unknowns(*values.tolist()), covariance + np.diag((_LEAST_ERROR * SPREAD) ** 2))
+    return values, cost
+
+
+def _shows_gain(values: Array, covariance: Array, strictness: float) -> bool:
+    demanded = max(_LEAST_GAIN, _BEYOND_DOUBT * np.sqrt(covariance[_GAIN, _GAIN]))
+    return bool(abs(values[_GAIN]) > strictness * demanded)
+
+
+def _least_errors(log: Log) -> Array:
+    """What the model's steps and the log's sampling do to each value, however long the log."""
+    least = Unknowns(*_LEAST_ERROR * SPREAD)
+    # A table does not say when, between two rows, the steering changed.
+    timing = 0.0 if log.every_command else log.steering.step / 3
+    return np.array(
+        least._replace(
+            delay=np.hypot(timing, _LEAST_TIMING), steering_lag=np.hypot(timing / 2, _LEAST_TIMING)
+        )
+    )
 
 
 def _liveliest(log: Log, starts: Array) -> Array:
@@ -79,9 +143,13 @@ def _liveliest(log: Log, starts: Array) -> Array:
     return np.sort(starts[np.argsort(-activity, kind="stable")[:_MOST_STRETCHES]])
 
 
-def _first_guess(predictor: Predictor) -> Array:
+def _first_guess(predictor: Predictor, log: Log) -> Array:
     """The best of a coarse grid: a long delay or soft tyres lie beyond a local search."""
-    typical = Unknowns(*TYPICAL)._replace(steering_lag=0.03)
+    # A rate limit shows in the fit only while it binds, so the search starts with one that does.
+    changes = np.abs(np.diff(log.steering.at(np.arange(*log.steering.time[[0, -1]], _GLANCE))))
+    slowness = min(1.5 * _GLANCE / max(np.percentile(changes, 99.5), 1e-3), 2.0)
+    hold = 1.0 if log.commanded else 0.5
+    typical = Unknowns(*TYPICAL)._replace(steering_lag=0.03, max_steering_rate=slowness, hold=hold)
     grid = np.array(
         [
             typical._replace(delay=delay, front_stiffness=stiffness, rear_stiffness=stiffness + 0.2)
@@ -93,13 +161,13 @@ def _first_guess(predictor: Predictor) -> Array:
     return grid[np.argmin(misses)]
 
 
-def _simplified(values: Array, covariance: Array) -> tuple[Array, NDArray[np.bool_]]:
+def _simplified(values: Array, covariance: Array, free: Mask) -> tuple[Array, Mask]:
     """The values with each plain one that the log allows, and which of them are still free.
 
     An effect that the log does not show only adds noise to the rest. They go one at a time,
     because the log may need one of two that it cannot tell apart.
     """
-    start, free = values.copy(), np.ones(len(values), dtype=bool)
+    start, free = values.copy(), free.copy()
     options = [(Unknowns._fields.index(name), plain) for name, plain in PLAIN_VALUES]
     while scores := [
         (abs(values[index] - plain) / np.sqrt(covariance[index, index]), index, plain)
@@ -117,18 +185,25 @@ def _simplified(values: Array, covariance: Array) -> tuple[Array, NDArray[np.boo
 
 
 class _Cost:
-    """Prediction errors and priors in standard deviations, with the noise seen at `values`."""
+    """Prediction errors and priors in standard deviations, with the noise seen at `values`.
 
-    def __init__(self, predictor: Predictor, values: Array) -> None:
+    The noise is taken to be at least `least_share` of each signal.
+    """
+
+    def __init__(self, predictor: Predictor, values: Array, least_share: float = 0.0) -> None:
         self._predictor = predictor
         self._prior = prior_weights()
         size = int(np.clip(predictor.samples[0].stretch.max() // 10, 1, _BLOCK))
         self._blocks = [samples.stretch // size for samples in predictor.samples]
-        pairs = zip(self._errors(values[None]), self._blocks, strict=True)
-        self._scales = [_noise_and_redundancy(errors[0], blocks) for errors, blocks in pairs]
+        pairs = zip(self._errors(values[None]), self._blocks, predictor.samples, strict=True)
+        self._scales = [
+            _noise_and_redundancy(errors[0], blocks, least_share * samples.values)
+            for errors, blocks, samples in pairs
+        ]
+        self.yaw_noise = self._scales[0][0]
         self.weights = [1 / (noise * np.sqrt(redundancy)) for noise, redundancy in self._scales]
 
-    def minimum(self, start: Array, free: NDArray[np.bool_], report: Callable[[], None]) -> Array:
+    def minimum(self, start: Array, free: Mask, report: Callable[[], None]) -> Array:
         values, jacobian = start.copy(), np.empty(0)
 
         def residuals(varied: Array) -> Array:
@@ -150,12 +225,22 @@ class _Cost:
         ).x
         return values
 
-    def covariance(self, values: Array) -> Array:
+    def total(self, values: Array) -> float:
+        return float(np.sum(self._linearised(values, np.zeros(len(values), dtype=bool))[0] ** 2))
+
+    def step(self, values: Array, free: Mask) -> Array:
+        """To the minimum, if the residuals were linear and there were no bounds."""
+        residuals, jacobian = self._linearised(values, free)
+        step = np.zeros(len(values))
+        step[free] = np.linalg.lstsq(jacobian, -residuals, rcond=None)[0]
+        return step
+
+    def covariance(self, values: Array, free: Mask) -> Array:
         """The posterior's, widened wherever a jackknife over blocks of the log is wider.
 
         That happens when parts of the log disagree, as they do where the model falls short.
         """
-        residuals, jacobian = self._linearised(values, np.ones(len(values), dtype=bool))
+        residuals, jacobian = self._linearised(values, free)
         information = jacobian.T @ jacobian
         blocks, shifts = np.concatenate(self._blocks), []
         for block in np.unique(blocks):
@@ -164,9 +249,11 @@ class _Cost:
             shifts.append(np.linalg.solve(information - part.T @ part, part.T @ residuals[rows]))
         posterior = np.linalg.inv(information)
         widening = np.sqrt(np.maximum(np.sum(np.square(shifts), axis=0) / np.diag(posterior), 1))
-        return posterior * np.outer(widening, widening)
+        covariance = np.zeros((len(values), len(values)))
+        covariance[np.ix_(free, free)] = posterior * np.outer(widening, widening)
+        return covariance
 
-    def _linearised(self, values: Array, free: NDArray[np.bool_]) -> tuple[Array, Array]:
+    def _linearised(self, values: Array, free: Mask) -> tuple[Array, Array]:
         probes = _PROBE * SPREAD
         candidates = np.vstack([values, values + np.diag(probes)[free]])
         data = [
@@ -183,11 +270,15 @@ class _Cost:
         return [predicted - samples.values for predicted, samples in pairs]
 
 
-def _noise_and_redundancy(errors: Array, blocks: NDArray[np.intp]) -> tuple[float, float]:
+def _noise_and_redundancy(
+    errors: Array, blocks: NDArray[np.intp], least: Array
+) -> tuple[float, float]:
     """The errors' robust deviation, and how many samples say as much as one independent one."""
     if not errors.size:
         return _LEAST_NOISE, 1.0
-    noise = max(_LEAST_NOISE, float(np.percentile(np.abs(errors), 90)) / 1.645)
+    noise = max(
+        _LEAST_NOISE, float(np.std(least)), float(np.percentile(np.abs(errors), 90)) / 1.645
+    )
     sums = np.bincount(blocks, _softened(errors / noise))
     return noise, max(1.0, float(sums @ sums) / len(errors))
 

@@ -1,12 +1,21 @@
 """Fits one part of a log, judges each value, and tests the result on the other part."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
+from bicycle_mpc.analysis.identification.drive_lag import fit_drive
+from bicycle_mpc.analysis.identification.estimates import (
+    Estimate,
+    drive_estimate,
+    implausibility,
+    lateral_estimates,
+    response_time,
+    understeer,
+)
 from bicycle_mpc.analysis.identification.fit import STRETCH, Fit, fit
 from bicycle_mpc.analysis.identification.log import MOVING_SPEED, Log, rms
 from bicycle_mpc.analysis.identification.prediction import (
@@ -14,40 +23,21 @@ from bicycle_mpc.analysis.identification.prediction import (
     stretch_starts,
     unbroken_spans,
 )
-from bicycle_mpc.analysis.identification.unknowns import PRIORS, Chassis, Unknowns
+from bicycle_mpc.analysis.identification.unknowns import Chassis, Unknowns
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
+from bicycle_mpc.models.vehicle import Vehicle
 
 HORIZON = 1.0  # s of each prediction in the test
 _LEAST_DRIVING = 6.0  # s
 _CLEARLY_BETTER = 0.8  # share of the kinematic model's error
-_LINEAR_FRICTION = 3.0  # no tyre grips like this: the log shows no saturation at all
-_SHOWN_GRIP = 0.5  # share of the friction that the log must use to determine it
+_EXPLAINED = 0.85  # share of the yaw rate that may be left as error
+_KNOWN_UNDERSTEER = 0.003  # rad per m/s²: half of what is known of any car beforehand
 _MUCH_FASTER = 1.5
-
-_CORNERS = "drive steady corners both ways at two or more speeds, above 2 m/s² sideways"
-_STEPS = "make quick steering steps or a 0.5 to 2 Hz slalom"
-# The half-width of the 95 % interval up to which a value counts as determined (a share of the
-# value for the first four), and the manoeuvre that narrows it.
-_DEMANDS = {
-    "front_stiffness": (0.2, f"{_CORNERS}, with lateral speed or pose in the log"),
-    "rear_stiffness": (0.2, f"{_CORNERS}, with lateral speed or pose in the log"),
-    "yaw_inertia": (0.2, f"{_STEPS} at speed, with lateral speed or pose in the log"),
-    "friction": (0.2, "speed up on a circle until the car runs wide, where that is safe"),
-    "steering_offset": (0.005, "drive straight and through gentle curves both ways"),
-    "delay": (0.03, f"{_STEPS} at low speed, logged at 50 Hz or more"),
-    "steering_lag": (0.03, f"{_STEPS} at low speed, logged at 50 Hz or more"),
-}
-
-
-class Estimate(NamedTuple):
-    name: str  # a field of Vehicle
-    value: float
-    low: float  # the 95 % interval
-    high: float
-    doubt: str  # why the log does not determine it; empty when it does
-    manoeuvre: str  # what would
+_SMOOTHING = 0.2  # s: passes the steering's effect, and little of a gyro's noise
+_CHECK_UNITS = (
+    "Check the lengths, the units and --steering-ratio, whose sign must make left positive."
+)
 
 
 class Comparison(NamedTuple):
@@ -66,6 +56,10 @@ class Comparison(NamedTuple):
     def kinematic_error(self) -> float:
         return rms(self.kinematic - self.measured)
 
+    @property
+    def is_explained(self) -> bool:
+        return self.error < _EXPLAINED * rms(self.measured)
+
 
 @dataclass(frozen=True)
 class Identification:
@@ -76,17 +70,7 @@ class Identification:
     yaw_rate: Comparison
     lateral_speed: Comparison | None
     notes: tuple[str, ...]
-
-    @property
-    def failure(self) -> str:
-        """Why the vehicle should not be used; empty when it can be."""
-        _, measured, predicted, kinematic = self.yaw_rate
-        better = np.std(predicted - measured) < _CLEARLY_BETTER * np.std(kinematic - measured)
-        if not better and all(e.doubt for e in self.estimates if e.name != "steering_offset"):
-            return "The log determines none of the car's dynamics."
-        if not self.yaw_rate.error <= 1.05 * self.yaw_rate.kinematic_error:
-            return "The fitted car predicts the rest of the log worse than the kinematic model."
-        return ""
+    failure: str  # why the vehicle should not be used; empty when it can be
 
 
 def identify(
@@ -100,7 +84,16 @@ def identify(
     progress("predicting the rest of the log")
     fitted_time = log.yaw_rate.time[log.yaw_rate.time <= split]
     sideways = np.percentile(np.abs(log.yaw_rate.at(fitted_time) * log.speed.at(fitted_time)), 99)
-    estimates = tuple(_estimate(name, found, chassis, sideways) for name in _DEMANDS)
+    estimates = lateral_estimates(found, chassis, sideways)
+    notes = [_combinations(found), *log.notes]
+    if log.acceleration is not None:
+        response = fit_drive(log, np.minimum(spans, split), found.best.delay)
+        estimates.append(drive_estimate(response))
+        if response and not estimates[-1].doubt:
+            notes.append(
+                f"The drive gives {response.gain:.2f} times the commanded acceleration, after a "
+                f"dead time of {max(response.delay, 0):.2f} s."
+            )
     vehicle = Vehicle(
         mass=chassis.mass,
         front_length=chassis.front_length,
@@ -110,10 +103,37 @@ def identify(
     # What is tested is the vehicle file as written, which knows nothing of the gyro's bias.
     tested = found.best._replace(friction=1 / vehicle.friction, gyro_bias=0.0)
     yaw_rate, *lateral = _compare(log, chassis, tested, np.maximum(spans, split))
-    notes = (_combinations(found), *log.notes, *_notes(log, chassis, found, spans, yaw_rate))
-    return Identification(
-        log, vehicle, estimates, split, yaw_rate, lateral[0] if lateral else None, notes
+    notes += _notes(log, chassis, found, spans, yaw_rate)
+    # One part may be all straights, so the steering need explain only the other.
+    explained = yaw_rate.is_explained or (
+        _compare(log, chassis, tested, np.minimum(spans, split))[0].is_explained
     )
+    failure = _failure(found, estimates, yaw_rate, explained)
+    return Identification(
+        log,
+        vehicle,
+        tuple(estimates),
+        split,
+        yaw_rate,
+        lateral[0] if lateral else None,
+        tuple(notes),
+        failure,
+    )
+
+
+def _failure(found: Fit, estimates: list[Estimate], test: Comparison, explained: bool) -> str:
+    if cause := implausibility(found):
+        return f"The fit is implausible: {cause}. {_CHECK_UNITS}"
+    if not explained:
+        return f"The steering explains next to none of the yaw rate. {_CHECK_UNITS}"
+    _, measured, predicted, kinematic = test
+    better = np.std(predicted - measured) < _CLEARLY_BETTER * np.std(kinematic - measured)
+    shown = {each.name for each in estimates if not each.doubt} - {"steering_offset", "drive_lag"}
+    if not (better or shown or understeer(found)[1] < _KNOWN_UNDERSTEER):
+        return "The log determines none of the car's dynamics."
+    if not test.error <= 1.05 * test.kinematic_error:
+        return "The fitted car predicts the rest of the log worse than the kinematic model."
+    return ""
 
 
 def _split(log: Log, spans: Array, share: float) -> float:
@@ -145,6 +165,8 @@ def _check_steering(log: Log, chassis: Chassis) -> None:
     time, measured = log.yaw_rate
     measured = np.clip(measured, *np.percentile(measured, [1, 99]))
     delayed = [_kinematic_yaw_rate(log, chassis, time - delay) for delay in (0.0, 0.15, 0.3, 0.6)]
+    window = max(1, round(_SMOOTHING / log.yaw_rate.step))
+    measured, *delayed = (ndimage.uniform_filter1d(each, window) for each in (measured, *delayed))
     if not (np.ptp(measured) and all(np.ptp(expected) for expected in delayed)):
         return
     correlations = [np.corrcoef(expected, measured)[0, 1] for expected in delayed]
@@ -153,6 +175,7 @@ def _check_steering(log: Log, chassis: Chassis) -> None:
         raise InputError(
             "the car turns against its steering; left must be positive in both. "
             "If the steering is positive to the right, pass a negative --steering-ratio"
+            + (", such as -16 for a steering wheel's angle" if gain < 0.15 else "")
         )
     if max(correlations) > 0.7 and not 0.15 < gain < 5:
         advice = "--unit yaw_rate=deg/s" if gain > 1 else "--unit steering=deg or --steering-ratio"
@@ -160,43 +183,6 @@ def _check_steering(log: Log, chassis: Chassis) -> None:
             f"the yaw rate is {gain:.2g} times what the speed, steering and lengths give; "
             f"check their units (such as {advice})"
         )
-
-
-def _estimate(name: str, found: Fit, chassis: Chassis, sideways: float) -> Estimate:
-    best, prior = getattr(found.best, name), getattr(PRIORS, name)
-    margin = 2 * found.error(**{name: 1.0})
-    ceiling = prior.high
-    if name in ("delay", "steering_lag"):  # hard to tell apart, but neither exceeds their sum
-        ceiling = min(ceiling, sum(_response_time(found)))
-        margin = min(margin, max(best, ceiling - best))
-    ends = (max(best - margin, prior.low), best, min(best + margin, ceiling))
-    low, value, high = sorted(
-        float(chassis.physical(found.best._replace(**{name: end}))[name]) for end in ends
-    )
-    tolerance, manoeuvre = _DEMANDS[name]
-    doubt = (
-        "the log says too little"
-        if margin > tolerance * (best if name == "friction" else 1)
-        else ""
-    )
-    near = 0.02 * prior.spread
-    if best > prior.high - near or (prior.low and best < prior.low + near):
-        doubt = "it ran to a physical bound (check the mass, lengths and units)"
-    if name == "friction":
-        if sideways < _SHOWN_GRIP * value * GRAVITY:
-            doubt = f"the log reaches only {sideways:.1f} m/s² sideways"
-        value, high = (math.inf if end > _LINEAR_FRICTION else end for end in (value, high))
-    decimals = 4 if name in ("steering_offset", "delay", "steering_lag") else None
-    low, value, high = (
-        float(f"{end:.4g}") if decimals is None else round(end, decimals) + 0.0
-        for end in (low, value, high)
-    )
-    return Estimate(name, value, low, high, doubt, manoeuvre)
-
-
-def _response_time(found: Fit) -> tuple[float, float]:
-    """Delay plus lag, and the half-width of its 95 % interval."""
-    return found.best.delay + found.best.steering_lag, 2 * found.error(delay=1, steering_lag=1)
 
 
 def _compare(log: Log, chassis: Chassis, unknowns: Unknowns, spans: Array) -> list[Comparison]:
@@ -248,13 +234,9 @@ def _notes(log: Log, chassis: Chassis, found: Fit, spans: Array, test: Compariso
 
 def _combinations(found: Fit) -> str:
     """What a log can determine even when it cannot tell the single values apart."""
-    best = found.best
-    front, rear = (
-        math.exp(-value) / GRAVITY for value in (best.front_stiffness, best.rear_stiffness)
-    )
-    margin = 2 * found.error(front_stiffness=-front, rear_stiffness=rear)
-    response, response_margin = _response_time(found)
+    gradient, margin = understeer(found)
+    response, response_margin = response_time(found)
     return (
-        f"The understeer gradient is {front - rear:.5f} ± {margin:.5f} rad per m/s². Delay and lag "
+        f"The understeer gradient is {gradient:.5f} ± {margin:.5f} rad per m/s². Delay and lag "
         f"add up to {response:.3f} ± {response_margin:.3f} s."
     )

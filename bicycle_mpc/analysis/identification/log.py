@@ -48,7 +48,9 @@ class Log:
     yaw_rate: Series  # rad/s
     steering: Series  # rad at the front wheels
     lateral_speed: Series | None  # m/s
-    commanded: bool  # the steering is known to be a command, held until the next
+    acceleration: Series | None  # m/s², commanded
+    commanded: bool  # the steering is known to be a command
+    every_command: bool  # and none came between the samples, so each holds until the next
     notes: tuple[str, ...]  # where each signal came from, and what was assumed
 
 
@@ -57,9 +59,13 @@ def rms(values: Array) -> float:
 
 
 def assemble(
-    signals: Mapping[str, Series], notes: list[str], commanded: bool, steering_ratio: float
+    signals: Mapping[str, Series],
+    notes: list[str],
+    commanded: bool,
+    steering_ratio: float,
+    every_command: bool = False,
 ) -> Log:
-    """A log from `steering` and whichever of speed, lateral_speed, yaw_rate, x, y, yaw exist."""
+    """A log from `steering` and whichever of the other signals, x, y and yaw exist."""
     found = {name: series for name, series in signals.items() if len(series.time) >= 10}
     start = min((series.time[0] for series in found.values()), default=0.0)
     found = {name: Series(time - start, values) for name, (time, values) in found.items()}
@@ -67,6 +73,8 @@ def assemble(
         if name in found and not found[name].values.any():  # left unfilled by the odometry
             del found[name]
             notes.append(f"The log's {name} is always zero, so it was not used.")
+    if "acceleration" in found and not np.ptp(found["acceleration"].values):
+        del found["acceleration"]
     _turn_into_body_frame(found, notes)
     _derive_from_pose(found, notes)
 
@@ -74,6 +82,11 @@ def assemble(
         if name not in found:
             empty = name in signals and len(signals[name].time) >= 10
             cause = "is always zero" if empty else "has fewer than 10 samples"
+            if empty and name != "steering" and "x" in found and np.ptp(found["x"].values):
+                raise InputError(
+                    f"the {name} is always zero, and the pose cannot stand in for it, because its "
+                    "heading never changes or does not point along the car's path"
+                )
             raise InputError(f"the {name} {cause}; record the car while it drives and turns")
         if found[name].step > _LONGEST_STEP and not (commanded and name == "steering"):
             raise InputError(
@@ -92,7 +105,9 @@ def assemble(
         yaw_rate=found["yaw_rate"],
         steering=steering if commanded else _without_noise(steering),
         lateral_speed=found.get("lateral_speed"),
+        acceleration=found.get("acceleration"),
         commanded=commanded,
+        every_command=every_command,
         notes=tuple(notes),
     )
 
@@ -120,6 +135,7 @@ def _turn_into_body_frame(found: dict[str, Series], notes: list[str]) -> None:
 def _derive_from_pose(found: dict[str, Series], notes: list[str]) -> None:
     if "yaw" not in found or not np.ptp(found["yaw"].values):
         return
+    _drop_repeated_poses(found)
     time, yaw = found["yaw"]
     derived = {
         "yaw_rate": Series((time[1:] + time[:-1]) / 2, wrap_angle(np.diff(yaw)) / np.diff(time))
@@ -134,7 +150,9 @@ def _derive_from_pose(found: dict[str, Series], notes: list[str]) -> None:
         heading = (turned[span:] - turned[:-span]) / duration
         forward, left = rotate(dx / duration, dy / duration, -heading, ARRAYS)
         # Degrees, a compass heading or another frame all fail to point along the car.
-        if np.median(np.abs(left)) < 0.5 * np.median(np.abs(forward)):
+        size = np.hypot(forward, left)
+        moving = size >= 0.25 * np.percentile(size, 98)
+        if np.median(np.abs(left[moving])) < 0.5 * np.median(np.abs(forward[moving])):
             derived.update(speed=Series(middle, forward), lateral_speed=Series(middle, left))
             if "speed" in found:
                 _check_speed_unit(found["speed"].at(middle), forward)
@@ -142,6 +160,17 @@ def _derive_from_pose(found: dict[str, Series], notes: list[str]) -> None:
         if name not in found:
             found[name] = series
             notes.append(f"The {name} was derived from the pose.")
+
+
+def _drop_repeated_poses(found: dict[str, Series]) -> None:
+    """A pose that is sent again until the localiser's next would read as jerks, not as speed."""
+    names = [name for name in ("x", "y", "yaw") if name in found]
+    time = found["yaw"].time
+    new = np.append(True, np.any([np.diff(found[name].at(time)) for name in names], axis=0))
+    since = time - np.maximum.accumulate(np.where(new, time, -np.inf))
+    kept = new | (since > _LONGEST_STEP)  # or else the car stands
+    if not kept.all() and kept.sum() >= 10:
+        found.update({name: Series(time[kept], found[name].at(time[kept])) for name in names})
 
 
 def _check_speed_unit(stated: Array, travelled: Array) -> None:

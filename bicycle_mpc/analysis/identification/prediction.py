@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from types import SimpleNamespace
 from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import interpolate, signal
+from scipy import interpolate
 
 from bicycle_mpc.analysis.identification.log import Log, Series
 from bicycle_mpc.analysis.identification.unknowns import Chassis, Unknowns
@@ -76,7 +77,7 @@ class Predictor:
             for series in (log.yaw_rate, log.lateral_speed)
             if series is not None
         ]
-        self._integrals = _Integrals(log.steering)
+        self._integrals = Integrals(log.steering)
 
     def _inside(self, series: Series, run_in: float, length: float) -> Samples:
         # The margin keeps a sample that lies on a boundary, up to rounding, in one stretch.
@@ -116,43 +117,64 @@ class Predictor:
 
     def _wheel_angles(self, candidates: Array) -> Array:
         """The mean wheel angle in each step, by step, candidate and stretch."""
-        lagged: dict[tuple[float, ...], Array] = {}  # most candidates share one actuator
-        angles = []
-        for row in candidates:
-            unknowns = Unknowns(*row)
-            hold = 1.0 if self._log.commanded else unknowns.hold
-            actuator = (unknowns.delay, unknowns.steering_lag, hold)
-            if actuator not in lagged:
-                lagged[actuator] = self._lagged(*actuator)
-            angles.append(lagged[actuator] + unknowns.steering_offset)
-        return np.stack(angles, axis=1)
-
-    def _lagged(self, delay: float, lag: float, hold: float) -> Array:
-        command = np.diff(self._integrals.at(self._times.T - delay, hold)) / self._dt
-        # The exact response of a first-order lag to a command that is constant in each step.
-        ratio = max(lag, 1e-9) / self._dt
-        decay = math.exp(-1 / ratio)
-        first = command[:, :1]
-        at_start = first + signal.lfilter([0, 1 - decay], [1, -decay], command - first)
-        mean = command + (at_start - command) * ratio * (1 - decay)
-        return mean[:, self._lead :].T
+        unknowns = Unknowns(*candidates.T)
+        actuators = (
+            unknowns.delay,
+            unknowns.hold,
+            unknowns.steering_lag,
+            unknowns.max_steering_rate,
+        )
+        # Most candidates share one actuator.
+        distinct, which = np.unique(np.column_stack(actuators), axis=0, return_inverse=True)
+        commands = {
+            (delay, hold): np.diff(self._integrals.at(self._times.T - delay, hold)).T / self._dt
+            for delay, hold in set(map(tuple, distinct[:, :2]))
+        }
+        command = np.stack([commands[delay, hold] for delay, hold in distinct[:, :2]], axis=1)
+        angles = _followed(command, distinct[:, 2:3], distinct[:, 3:], self._dt)
+        gain, offset = np.exp(unknowns.steering_gain)[:, None], unknowns.steering_offset[:, None]
+        return gain * angles[self._lead :, which.ravel()] + offset
 
 
-class _Integrals:
-    """The steering's integral over time, which makes its mean in a step smooth in the delay."""
+def _followed(command: Array, lag: Array, slowness: Array, dt: float) -> Array:
+    """The mean in each step of a first-order lag whose rate is at most 1 / `slowness`.
 
-    def __init__(self, steering: Series) -> None:
-        self._time, self._values = steering
+    Exact for a command that is constant in each step: a ramp at the limit, then a decay.
+    """
+    lag, rate = np.maximum(lag, 1e-9), 1 / np.maximum(slowness, 1e-9)
+    means, angle = np.empty_like(command), command[0]
+    for k, target in enumerate(command):
+        error = target - angle
+        ramp = np.minimum(np.maximum(np.abs(error) * slowness - lag, 0), dt)
+        left = error - np.copysign(ramp * rate, error)
+        closed = left * -np.expm1((ramp - dt) / lag)
+        means[k] = target - ((error + left) / 2 * ramp + closed * lag) / dt
+        angle = target - left + closed
+    return means
+
+
+class Integrals:
+    """A command's integral over time, which makes its mean in a step smooth in the delay."""
+
+    def __init__(self, command: Series) -> None:
+        self._time, self._values = command
         self._held = np.append(0, np.cumsum(self._values[:-1] * np.diff(self._time)))
-        # Straight lines between sparse samples would shave the peaks, which reads as less inertia.
-        self._smooth = interpolate.Akima1DInterpolator(*steering).antiderivative()
+
+    def held(self, time: Array) -> Array:
+        last = np.maximum(np.searchsorted(self._time, time) - 1, 0)
+        return self._held[last] + self._values[last] * (time - self._time[last])
 
     def at(self, time: Array, hold: float) -> Array:
-        last = np.maximum(np.searchsorted(self._time, time) - 1, 0)
-        held = self._held[last] + self._values[last] * (time - self._time[last])
+        if hold == 1:
+            return self.held(time)
         inside = np.clip(time, self._time[0], self._time[-1])
-        smooth = self._smooth(inside) + self._values[last] * (time - inside)
-        return hold * held + (1 - hold) * smooth
+        beyond = np.where(time < inside, self._values[0], self._values[-1]) * (time - inside)
+        return hold * self.held(time) + (1 - hold) * (self._smooth(inside) + beyond)
+
+    @cached_property
+    def _smooth(self) -> interpolate.PPoly:
+        # Straight lines between sparse samples would shave the peaks, which reads as less inertia.
+        return interpolate.Akima1DInterpolator(self._time, self._values).antiderivative()
 
 
 def _at(samples: Samples, predicted: Array) -> Array:

@@ -20,13 +20,15 @@ def report_html(result: Identification, log_name: str) -> str:
     if result.failure or not doubtful:
         banner = page.verdict(result.failure or "All values are determined.", not result.failure)
     else:
-        banner = page.caution(f"Fitted, but the log does not determine {', '.join(doubtful)}.")
+        banner = page.caution(
+            f"Fitted, but {len(doubtful)} of {len(result.estimates)} values are not determined."
+        )
     rows = [
         (
             e.name,
             page.unbroken(summary.amount(e)),
             page.unbroken(summary.interval(e)),
-            f"No. {summary.advice(e)}" if e.doubt else "Yes",
+            f"No: {e.doubt}" if e.doubt else "Yes",
         )
         for e in result.estimates
     ]
@@ -45,6 +47,7 @@ def report_html(result: Identification, log_name: str) -> str:
         page.section(
             "Values",
             page.table(("Name", "Value", "95 % interval", "Determined"), rows),
+            page.element("ul", *(page.element("li", text) for text in summary.advice(result))),
             page.paragraph(
                 "These are defaults in the vehicle file, to check before driving: "
                 f"{', '.join(summary.default_names(result))}."

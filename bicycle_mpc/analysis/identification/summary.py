@@ -2,7 +2,8 @@
 
 import textwrap
 
-from bicycle_mpc.analysis.identification.identify import HORIZON, Estimate, Identification
+from bicycle_mpc.analysis.identification.estimates import Estimate
+from bicycle_mpc.analysis.identification.identify import HORIZON, Identification
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.files.yaml_file import FORMAT_VERSION
 from bicycle_mpc.models.vehicle import Vehicle
@@ -19,8 +20,13 @@ def interval(estimate: Estimate) -> str:
     return f"{estimate.low:g} to {estimate.high:g}"
 
 
-def advice(estimate: Estimate) -> str:
-    return f"{estimate.doubt.capitalize()}. To determine it, {estimate.manoeuvre}."
+def advice(result: Identification) -> list[str]:
+    """Each manoeuvre that is wanted, once, with the values that it would determine."""
+    wanted: dict[str, list[str]] = {}
+    for estimate in result.estimates:
+        if estimate.doubt:
+            wanted.setdefault(estimate.manoeuvre, []).append(estimate.name)
+    return [f"For {', '.join(names)}: {manoeuvre}." for manoeuvre, names in wanted.items()]
 
 
 def accuracy(result: Identification) -> str:
@@ -42,12 +48,11 @@ def default_names(result: Identification) -> list[str]:
 
 
 def terminal_text(result: Identification) -> str:
-    lines = [f"{'':<17}{'value':<17}95 % interval"]
+    lines = [f"{'':<19}{'value':<17}95 % interval"]
     for estimate in result.estimates:
-        mark = "not determined" if estimate.doubt else ""
-        lines.append(f"{estimate.name:<17}{amount(estimate):<17}{interval(estimate):<24}{mark}")
-    doubts = [f"{e.name}: {advice(e)}" for e in result.estimates if e.doubt]
-    for paragraphs in (doubts, result.notes, [accuracy(result), result.failure]):
+        mark = f"not determined: {estimate.doubt}" if estimate.doubt else ""
+        lines.append(f"{estimate.name:<19}{amount(estimate):<17}{interval(estimate):<24}{mark}")
+    for paragraphs in (advice(result), result.notes, [accuracy(result), result.failure]):
         wrapped = [line for text in paragraphs for line in textwrap.wrap(text, 100)]
         lines += ["", *wrapped] if wrapped else []
     return "\n".join(line.rstrip() for line in lines)
@@ -64,8 +69,9 @@ def vehicle_text(result: Identification, log_name: str) -> str:
     lines += ["", "# Fitted, each with its 95 % interval."]
     for estimate in result.estimates:
         if estimate.doubt:
-            lines += _comment(f"NOT DETERMINED: {estimate.name}. {advice(estimate)}")
+            lines += _comment(f"NOT DETERMINED: {estimate.name}. {estimate.doubt.capitalize()}.")
         lines.append(_entry(estimate.name, estimate.value, interval(estimate)))
+    lines += [line for text in advice(result) for line in _comment(text)]
 
     lines += ["", "# Defaults that the log was not asked about: CHECK EACH before driving."]
     for name in default_names(result):

@@ -21,6 +21,8 @@ class Unknowns(NamedTuple):
     steering_offset: Any  # rad
     delay: Any  # s
     steering_lag: Any  # s
+    max_steering_rate: Any  # its inverse, so that no limit is 0
+    steering_gain: Any  # its log
     # The rest describe the log, and would otherwise be mistaken for properties of the car.
     hold: Any  # 0: the steering moves evenly between samples; 1: it jumps at each
     gyro_bias: Any  # rad/s
@@ -45,6 +47,8 @@ PRIORS = Unknowns(
     steering_offset=Prior(0.0, 0.03, -0.2, 0.2),
     delay=Prior(0.0, 0.15, 0.0, 1.0),
     steering_lag=Prior(0.0, 0.15, 0.0, 1.0),
+    max_steering_rate=Prior(0.0, 2.0, 0.0, 20.0),
+    steering_gain=Prior(0.0, 0.3, math.log(0.2), math.log(5)),
     hold=Prior(0.5, 0.5, 0.0, 1.0),
     gyro_bias=Prior(0.0, 0.005, -0.1, 0.1),
     sensor_yaw=Prior(0.0, 0.02, -0.2, 0.2),
@@ -53,7 +57,14 @@ PRIORS = Unknowns(
 )
 TYPICAL, SPREAD, LOW, HIGH = np.array(PRIORS).T
 # Not the delay: a few milliseconds of it are too little to show, and would pass for inertia.
-_OFTEN_ZERO = ("steering_lag", "gyro_bias", "sensor_yaw", "sensor_ahead", "sensor_lead")
+_OFTEN_ZERO = (
+    "steering_lag",
+    "max_steering_rate",
+    "gyro_bias",
+    "sensor_yaw",
+    "sensor_ahead",
+    "sensor_lead",
+)
 PLAIN_VALUES = (*((name, 0.0) for name in _OFTEN_ZERO), ("hold", 0.0), ("hold", 1.0))
 _AXLE_CORRELATION = 0.8  # a car's two axles have much the same tyres
 
@@ -92,4 +103,6 @@ class Chassis:
             "steering_offset": unknowns.steering_offset,
             "delay": unknowns.delay,
             "steering_lag": unknowns.steering_lag,
+            "max_steering_rate": 1 / np.maximum(unknowns.max_steering_rate, 1e-9),
+            "steering_gain": np.exp(unknowns.steering_gain),
         }
