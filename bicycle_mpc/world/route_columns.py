@@ -58,12 +58,13 @@ _QUATERNION = {
     for axis in "xyzw"
 }
 _WIDTHS = ("left", "right", "half_width", "width")
-# Columns that are plainly no width, so that a race line loads without a warning.
-_NO_WIDTH = re.compile(
-    r"(?<![a-z])([zstvu]|v[xyz]|a[xyz]|q[xyzw]|id|idx|index|seq|time\w*|stamp|sec|nanosec|yaw|psi"
-    r"|theta|heading|roll|pitch|orientation|kappa|curvature|acc\w*|twist|steer\w*|speed|vel\w*"
-    r"|flag|lat\w*|lon\w*|alt\w*|ele\w*|angle|status|[hvp]dop|sat|course|\w*covariance)(?![a-z])"
+# Words that show a column to be something else, so that a race line loads without a warning.
+_NEITHER = (
+    r"[zst]|a[xyz]|q[xyzw]|id|idx|index|seq|time\w*|stamp|sec|nanosec|yaw|psi|theta|heading|roll"
+    r"|pitch|orientation|kappa|curvature|acc\w*|steer\w*|flag|lat\w*|lon|longitude|alt\w*|ele\w*"
+    r"|angle|angular|status|[hvp]dop|sat|course|covariance|linear.y"
 )
+_NO_WIDTH = _NEITHER + r"|[uv]|v[xyz]|twist|speed|vel\w*"
 _PAIRS = (("x", "y"), ("latitude", "longitude"), ("left", "right"))
 _PARTNERS = {**dict(_PAIRS), **{second: first for first, second in _PAIRS}}
 _CONE_SIDES = {"blue", "yellow"}
@@ -126,20 +127,22 @@ def is_measured(found: Mapping[str, Source], layout: RouteLayout) -> bool:
 
 
 def unused_columns_note(
-    sheet: Sheet, found: Mapping[str, Source], missing: Collection[str]
+    sheet: Sheet, found: Mapping[str, Source], missing: Collection[str], is_table: bool
 ) -> str | None:
     """A warning if the `missing` speed or width might be in a column that was not read."""
     used = {source.position for source in found.values()}
     unused = [sheet.label(i) for i in range(sheet.width) if i not in used and sheet.is_numeric(i)]
-    if "speed" not in missing:
-        unused = [label for label in unused if not _NO_WIDTH.search(label.lower())]
+    if "speed" not in missing or not is_table:  # people keep speeds in a table's z, too
+        words = _NEITHER if "speed" in missing else _NO_WIDTH
+        other = re.compile(rf"(?<![a-z])({words})(?![a-z])")
+        unused = [label for label in unused if not other.search(label.lower())]
     if not (missing and unused):
         return None
     example = {"speed" if "speed" in missing else "half_width": "COLUMN"}
     return (
         f"has no {' and no '.join(missing)} that was recognised, so a default stands in, while "
         f"these columns went unused: {listed(unused)}. To use one, pass "
-        f"{how_to_pass('column', **example)}; with COLUMN left empty, this warning goes"
+        f"{how_to_pass('column', **example)}; an empty COLUMN says that there is none"
     )
 
 

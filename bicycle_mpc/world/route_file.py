@@ -23,7 +23,9 @@ _YAML_SUFFIXES = (".yaml", ".yml")
 _HEAD_LENGTH = 4096
 _GPX = re.compile(r"<(\w+:)?gpx[\s>]")
 _MESSAGE = re.compile(
-    r"^(header|poses?|position|path|points|waypoints|cones\w*):( *(#.*)?$| [\[{])|^- ", re.MULTILINE
+    r"^(header|poses?|position|path|points|waypoints|cones\w*):( *(#.*)?$| [\[{])"
+    r"|\A(#.*\n|\n|---\n)*- ",
+    re.MULTILINE,
 )
 _FIELD = re.compile(r"\b(x|latitude|lat): |^ *- [\[-]", re.MULTILINE)
 _TASK = re.compile(r"^(route|goal):", re.MULTILINE)

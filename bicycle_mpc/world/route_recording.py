@@ -37,7 +37,8 @@ def clean(places: Array, speed: Array | None, yaws: Array | None, largest_jitter
         centres = _means(places, edges)
         if _RADIUS_PER_JITTER * _jitter(centres, largest_jitter) <= radius:
             break
-    kept = _advancing(centres, max(_SHORTEST_REVERSAL, 2 * radius))
+    kept = _clear_of_standstills(places, edges, radius)
+    kept = kept[_advancing(centres[kept], max(_SHORTEST_REVERSAL, 2 * radius))]
     centres, rows = centres[kept], ((edges[:-1] + edges[1:] - 1) // 2)[kept]
     if len(centres) < 2:
         return Cleaned(centres, rows, None, None)
@@ -45,7 +46,9 @@ def clean(places: Array, speed: Array | None, yaws: Array | None, largest_jitter
     measured = None if speed is None else _means(speed, edges)[kept]
     directions = None if yaws is None else _directions_by_yaw(centres, yaws[rows])
     if directions is None and measured is not None:
-        directions = _directions_by_speed(measured)
+        directions = measured
+    if directions is not None:
+        directions = _by_majority(centres, directions)
     limit = None if measured is None else np.abs(measured)
     if limit is not None and speed is not None and np.abs(speed).min() < 0.1 * limit.max():
         limit = _without_dips(centres, limit, directions)
@@ -88,6 +91,20 @@ def _means(values: Array, edges: Array) -> Array:
     return np.add.reduceat(values, edges[:-1]) / np.diff(edges)
 
 
+def _clear_of_standstills(places: Array, edges: Array, radius: float) -> Array:
+    """The clusters to keep. Room is left round a standstill to ease out how far the fix drifted."""
+    centres = _means(places, edges)
+    sizes = np.maximum.reduceat(np.abs(places - np.repeat(centres, np.diff(edges))), edges[:-1])
+    kept = np.ones(len(centres), dtype=bool)
+    for index in np.flatnonzero(sizes > 2 * radius):
+        for side in (range(index - 1, 0, -1), range(index + 1, len(centres) - 1)):
+            for other in side:
+                if abs(centres[other] - centres[index]) > 3 * sizes[index]:
+                    break
+                kept[other] = sizes[other] > sizes[index]
+    return np.flatnonzero(kept)
+
+
 def _advancing(places: Array, shortest_reversal: float) -> Array:
     """The indices of the places that carry the line on, or turn it back for good."""
     points = places.tolist()
@@ -118,12 +135,12 @@ def _directions_by_yaw(places: Array, yaws: Array) -> Array | None:
     return directions
 
 
-def _directions_by_speed(speed: Array) -> Array | None:
-    moving = np.flatnonzero(np.abs(speed) >= 2 * _STANDING)
-    if not moving.size:
-        return None
-    following = np.minimum(np.searchsorted(moving, np.arange(len(speed))), len(moving) - 1)
-    return np.sign(speed[moving[following]])
+def _by_majority(places: Array, votes: Array) -> Array:
+    """1 or -1 for each place, changing only where the line turns back."""
+    steps = np.diff(places)
+    run = np.append(0, np.cumsum((steps[1:] * steps[:-1].conj()).real < 0))
+    reverse = np.bincount(run, votes[:-1] * np.abs(steps)) < 0
+    return np.where(reverse[np.append(run, run[-1])], -1.0, 1.0)
 
 
 def _without_dips(places: Array, limit: Array, directions: Array | None) -> Array:

@@ -14,7 +14,7 @@ _LOOP_BEND = math.radians(60)
 _TURNING_BACK = math.radians(170)
 _FOLD = math.radians(100)
 _SHORTEST_FOLD = 0.5  # m: a shorter step back is a localiser's noise
-_FEWEST_TO_JUDGE = 6
+_FEWEST_STEPS = 5
 _ALIGNED = 0.5  # cosine of the largest angle between a heading and a line that it lies along
 _ALIGNED_SHARE = 0.9  # of the line's length
 
@@ -54,19 +54,12 @@ def folded_share(places: Array) -> float:
     A route has next to none. Cones, joined edges and points in no order have a third or more.
     """
     steps = np.diff(places)
-    lengths = np.abs(steps)
-    if len(places) < _FEWEST_TO_JUDGE or not lengths.any():
+    steps = steps[steps != 0]
+    if len(steps) < _FEWEST_STEPS:
         return 0.0
-    along = np.append(0, np.cumsum(lengths))
-    long = np.flatnonzero(lengths > _SHORTEST_FOLD)
-    reach = lengths[long] / 2
-    before = places[long] - np.interp(along[long] - reach, along, places)
-    after = np.interp(along[long + 1] + reach, along, places) - places[long + 1]
-    folded = np.ones(len(long), dtype=bool)
-    for chord in (before, after):
-        turn = np.abs(np.angle(chord * steps[long].conj()))
-        folded &= (turn > _FOLD) & (np.abs(chord) > reach / 4)
-    return float(lengths[long][folded].sum() / along[-1])
+    lengths, sharp = np.abs(steps), np.abs(np.angle(steps[1:] * steps[:-1].conj())) > _FOLD
+    folded = sharp[:-1] & sharp[1:] & (lengths[1:-1] > _SHORTEST_FOLD)
+    return float(lengths[1:-1][folded].sum() / lengths.sum())
 
 
 def travel_directions(places: Array, yaws: Array) -> Array | None:

@@ -64,7 +64,7 @@ def route_of_sheet(
     silenced = {*given, *(name for name, column in layout.columns.items() if not column)}
     missing = ["speed"] if found.speed is None and "speed" not in silenced else []
     missing += ["width"] if found.half_width is None and not silenced & set(_WIDTHS) else []
-    if note := unused_columns_note(sheet, sources, missing):
+    if note := unused_columns_note(sheet, sources, missing, sheet.row_name == "line"):
         notes.append(note)
     return found
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bicycle_mpc import InputError
-from bicycle_mpc.files import table
+from bicycle_mpc.files import delimited
 from bicycle_mpc.files.columns import LENGTH, TIME, Quantity, with_choices
 from bicycle_mpc.files.table import read_table
 
@@ -110,7 +110,7 @@ def test_errors_name_the_file_and_cause(read, content, message):
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
-        file.truncate(table.MAX_BYTES + 1)
+        file.truncate(delimited.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 1000 MB"):
         read_table(path, WANTED, 100)
 
@@ -123,3 +123,16 @@ def test_missing_files_and_folders_are_named(tmp_path):
     for path, cause in ((tmp_path / "none.csv", "No such file"), (tmp_path, "is a folder")):
         with pytest.raises(InputError, match=f"{path.name}: .*{cause}"):
             read_table(path, WANTED, 100)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", " "])
+@pytest.mark.parametrize("oddity", ["", "# pit\n", "\n", "x,y\n", "Total,9\n"])
+def test_a_long_file_is_read_as_a_short_one_is(read, monkeypatch, delimiter, oddity):
+    monkeypatch.setattr(delimited, "_CHUNK_ROWS", 250)
+    monkeypatch.setattr(delimited, "_BLOCK_LENGTH", 300)
+    rows = [f"{k}.25,{-k}\n" for k in range(500)]
+    text = "".join(["x,y\n", *rows[:400], oddity * (delimiter != " "), *rows[400:]])
+    text = text.replace(",", delimiter).replace(".", "," if delimiter == ";" else ".")
+    assert read(text) == {"x": [k + 0.25 for k in range(500)], "y": [-k for k in range(500)]}
+    with pytest.raises(InputError, match="line 399: has 3 cells"):
+        read(text.replace("-397\n398", f"-397{delimiter}5\n398").replace(f"{delimiter}-398", ""))

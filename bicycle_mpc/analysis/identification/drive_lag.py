@@ -64,7 +64,7 @@ def fit_drive(log: Log, spans: Array, steering_delay: float) -> DriveResponse | 
         rows = model.stretch == index
         without = np.linalg.pinv(information - jacobian[rows].T @ jacobian[rows])
         variance += (without @ jacobian[rows].T @ errors[rows] / noise)[0] ** 2
-    lag, delay = found.x
+    lag, delay = found.x.tolist()
     least = np.hypot(_LEAST_ERROR * lag, max(_STEP, log.acceleration.step / 4))
     return DriveResponse(
         lag, float(np.sqrt(max(covariance[0, 0], variance) + least**2)), delay, gain
@@ -77,6 +77,7 @@ class _Regression:
         stretch = np.searchsorted(starts, time, side="right") - 1
         kept = (stretch >= 0) & (time < starts[stretch] + _STRETCH)
         self._time, self.stretch = time[kept], stretch[kept]
+        self._start = command.time[0]
         self._grid = np.arange(starts[0] - 3 * LONGEST_LAG, starts[-1] + _STRETCH + _STEP, _STEP)
         # Braking is against the motion, so in reverse it is the positive command.
         braking = command.values * log.speed.at(command.time) < 0
@@ -99,7 +100,9 @@ class _Regression:
             first = command[0]
             before = first + signal.lfilter([0, 1 - end_share], [1, -end_share], command - first)
             changes.append(self._speed_change(command + (before - command) * mean_share))
-        errors, factors = self._solved(changes + self._others)
+        # What the drive was doing when the log began is unknown, and dies away with the lag.
+        unknown_start = self._centred(np.exp(np.minimum(self._start - self._time, 0) / lag))
+        errors, factors = self._solved([*changes, unknown_start, *self._others])
         self.gain = float(factors[np.argmax([rms(change) for change in changes])])
         return errors
 

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from bicycle_mpc import Vehicle
+from bicycle_mpc.analysis.identification import report
 from bicycle_mpc.cli import main
 
 STEP = 0.002
 
 
-def _drive(car, top_speed, steering, duration, rate):
+def _drive(car, top_speed, steering, duration, rate, rate_limited):
     """The continuous bicycle from standstill, in fine midpoint steps. Returns columns by name."""
     load = car.mass * 9.81 / car.wheelbase
     grips = [min(car.friction, 1e6) * load * arm for arm in (car.rear_length, car.front_length)]
@@ -44,6 +45,8 @@ def _drive(car, top_speed, steering, duration, rate):
         before = wheel
         target = steering(t + STEP / 2 - car.delay)
         wheel = target + (wheel - target) * math.exp(-STEP / max(car.steering_lag, 1e-9))
+        reach = car.max_steering_rate * STEP if rate_limited else math.inf
+        wheel = min(max(wheel, before - reach), before + reach)
         angle = ((before + wheel) / 2 if car.steering_lag else wheel) + car.steering_offset
         u = speed(t + STEP / 2)
         half = [s + STEP / 2 * d for s, d in zip(state, rates(state, u, angle), strict=True)]
@@ -58,12 +61,21 @@ def _slalom(t):
 
 @pytest.fixture(scope="session")
 def drive():
-    def noisy_drive(car, speed=18.0, amplitude=0.06, shape=_slalom, duration=60, rate=50, seed=0):
-        log = _drive(car, speed, lambda t: amplitude * shape(t), duration, rate)
-        noise = {"u": 0.05, "v": 0.03, "yaw_rate": 0.005, "x": 0.005, "y": 0.005, "yaw": 0.001}
-        random = np.random.default_rng(seed)
-        for name, size in noise.items():
-            log[name] = log[name] + random.normal(0, size, len(log[name]))
+    def noisy_drive(
+        car,
+        speed=18.0,
+        amplitude=0.06,
+        shape=_slalom,
+        duration=60,
+        rate=50,
+        noise=1,
+        rate_limited=False,
+    ):
+        log = _drive(car, speed, lambda t: amplitude * shape(t), duration, rate, rate_limited)
+        sizes = {"u": 0.05, "v": 0.03, "yaw_rate": 0.005, "x": 0.005, "y": 0.005, "yaw": 0.001}
+        random = np.random.default_rng(0)
+        for name, size in sizes.items():
+            log[name] = log[name] + random.normal(0, noise * size, len(log[name]))
         return log
 
     return noisy_drive
@@ -81,10 +93,12 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def identify(tmp_path, capsys):
+def identify(tmp_path, capsys, monkeypatch):
     """Runs the command on a log of `car`. The result has its status, output and files."""
 
-    def run(log, car, *flags):
+    def run(log, car, *flags, drawn=False):
+        if not drawn:  # which takes as long as the fit
+            monkeypatch.setattr(report, "report_html", lambda *_: "")
         out = tmp_path / "car.yaml"
         given = ("mass", "front_length", "rear_length")
         chassis = [f"--{name.replace('_', '-')}={getattr(car, name)}" for name in given]
@@ -93,6 +107,10 @@ def identify(tmp_path, capsys):
         result = SimpleNamespace(status=status, out=printed.out, err=printed.err, file=out)
         if status != 2:
             result.vehicle = Vehicle.load(out)
+            intervals = re.findall(
+                r"^(\w+): .*?(\S+) to (\S+)$", out.read_text("utf-8"), re.MULTILINE
+            )
+            result.intervals = {name: (low, high) for name, low, high in intervals}
             result.doubtful = set(re.findall(r"NOT DETERMINED: (\w+)", out.read_text("utf-8")))
         return result
 

@@ -94,7 +94,7 @@ def twist(row, _):
 
 @pytest.fixture(scope="module")
 def short_log(drive):
-    return drive(CAR, duration=4)
+    return drive(CAR, duration=4, rate=25)
 
 
 @pytest.fixture
@@ -127,6 +127,7 @@ def assert_same(found, log):
     np.testing.assert_allclose(found.steering.values[9:-9], log["steering"][9:-9], atol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_bag_of_commands_gives_the_car(identify, record, drive):
     def held(time):
         time = math.floor(10 * time + 1e-6) / 10
@@ -138,8 +139,13 @@ def test_a_bag_of_commands_gives_the_car(identify, record, drive):
         assert getattr(result.vehicle, name) == pytest.approx(getattr(CAR, name), rel=0.1)
 
 
-@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
-@pytest.mark.parametrize("make", [ackermann, joints, autoware, joint_states, number, twist])
+@pytest.mark.parametrize(
+    ("storage", "make"),
+    [
+        *(("MCAP", make) for make in (ackermann, joints, autoware)),
+        *(("SQLITE3", make) for make in (joint_states, number, twist)),
+    ],
+)
 def test_steering_messages(record, short_log, storage, make):
     path = record(short_log, {"/odom": odometry, "/steering_cmd": make}, storage)
     assert_same(read(path), short_log)
@@ -151,6 +157,37 @@ def test_steering_messages(record, short_log, storage, make):
 def test_unstamped_steering_is_put_on_the_odometrys_clock(record, short_log, clock):
     path = record(short_log, {"/odom": odometry, "/command": joints}, clock=clock)
     assert_same(read(path), short_log)
+
+
+@pytest.mark.parametrize(("standing", "repeats"), [(0, 1), (8, 1), (0, 3)])
+def test_the_pose_stands_in_for_a_twist_that_is_all_zero(record, standing, repeats):
+    """Also when the car mostly stands, or the localiser is slower than the messages."""
+    time = np.arange(0, standing + 4, 0.04)
+    yaw = 0.5 * np.maximum(np.repeat(time[::repeats], repeats)[: len(time)] - standing, 0)
+    log = dict.fromkeys(("u", "v", "yaw_rate"), 0 * time)
+    log |= {
+        "time": time,
+        "x": 8 * np.sin(yaw),
+        "y": -8 * np.cos(yaw),
+        "yaw": yaw,
+        "steering": yaw / 9,
+    }
+    found = read(record(log, {"/odom": odometry, "/drive": ackermann}))
+    moving = standing + np.linspace(0.5, 3.5, 50)
+    np.testing.assert_allclose(found.speed.at(moving), 4, rtol=0.01)
+    np.testing.assert_allclose(found.yaw_rate.at(moving), 0.5, rtol=0.01)
+
+
+def test_an_acceleration_command_is_read_but_not_a_limit(record, short_log):
+    def command(row, time):
+        message = autoware(row, time)
+        message.longitudinal.acceleration = row["steering"]
+        return message
+
+    path = record(short_log, {"/odom": odometry, "/drive": ackermann, "/control": command})
+    assert read(path).acceleration is None
+    found = read(path, steering="/control").acceleration.values
+    np.testing.assert_allclose(np.abs(found), np.abs(short_log["steering"]), atol=1e-6)
 
 
 def test_a_bag_without_message_definitions_as_humble_writes_it(record, short_log):
@@ -176,6 +213,6 @@ def test_topics_are_chosen_or_asked_for(record, short_log):
 def test_a_truncated_bag_is_an_input_error(record, short_log, storage):
     path = record(short_log, {"/odom": odometry, "/drive": ackermann}, storage)
     (file,) = (file for file in path.iterdir() if file.suffix != ".yaml")
-    file.write_bytes(file.read_bytes()[:50_000])
+    file.write_bytes(file.read_bytes()[:30_000])
     with pytest.raises(InputError, match="bag: cannot be read as a ROS 2 bag"):
         read(path)

@@ -43,10 +43,17 @@ def assert_plain(log):
         },
         {"t": TIME, "vx": EAST, "vy": NORTH, "psi": WRAPPED, "r": YAW_RATE, "delta": STEERING},
         {"t": TIME, "x": integral(EAST), "y": integral(NORTH), "yaw": WRAPPED, "steer": STEERING},
+        {
+            "t": TIME,
+            "linear_vel_x": U,
+            "linear_vel_y": V,
+            "angular_vel_z": YAW_RATE,
+            "steer": STEERING,
+        },
         {name: values[::-1] for name, values in PLAIN.items()},
         {name: np.repeat(values, 2) for name, values in PLAIN.items()},
     ],
-    ids=["units", "ROS fields", "map axes", "pose only", "newest first", "repeated rows"],
+    ids=["units", "ROS fields", "map axes", "pose only", "twist", "newest first", "repeated rows"],
 )
 def test_usual_layouts_give_the_same_log(save, columns):
     assert_plain(read_csv_log(save(columns), {}, {}, 1.0))
@@ -56,6 +63,17 @@ def test_flags_say_what_the_header_does_not(save):
     path = save(PLAIN | {"steering": 0 * TIME, "SWA": -15 * np.degrees(STEERING)})
     assert_plain(read_csv_log(path, {"steering": "swa"}, {"steering": "deg"}, -15.0))
     assert read_csv_log(path, {"lateral_speed": ""}, {}, 1.0).lateral_speed is None
+
+
+def test_columns_by_position_need_no_header(save):
+    path = save(PLAIN)
+    path.write_text(path.read_text().partition("\n")[2])
+    names = ("time", "speed", "lateral_speed", "yaw_rate", "steering")
+    assert_plain(read_csv_log(path, dict(zip(names, "12345", strict=True)), {}, 1.0))
+
+
+def test_an_acceleration_in_doubt_is_left_out(save):
+    assert read_csv_log(save(PLAIN | {"acceleration (%)": TIME}), {}, {}, 1.0).acceleration is None
 
 
 def test_v_alone_is_the_speed(save):

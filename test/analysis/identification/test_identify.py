@@ -28,10 +28,13 @@ def assert_found(result, car):
     assert result.vehicle.delay == pytest.approx(car.delay, abs=0.02)
     assert result.vehicle.steering_lag == pytest.approx(car.steering_lag, abs=0.02)
     assert result.vehicle.steering_offset == pytest.approx(car.steering_offset, abs=0.002)
+    for name in {*DYNAMICS, "delay", "steering_lag", "steering_offset"} - result.doubtful:
+        low, high = map(float, result.intervals[name])
+        assert low <= getattr(car, name) <= high
 
 
 def test_a_noisy_log_from_standstill_gives_the_car(identify, save, log):
-    result = identify(save(log), CAR)
+    result = identify(save(log), CAR, drawn=True)
     assert_found(result, CAR)
     assert not result.doubtful - {"friction"}
     assert result.vehicle.friction == pytest.approx(CAR.friction, rel=0.15)
@@ -41,15 +44,18 @@ def test_a_noisy_log_from_standstill_gives_the_car(identify, save, log):
     assert f"{result.vehicle.front_stiffness:g} N/rad" in report
 
 
+@pytest.mark.slow
 def test_a_small_car(identify, save, drive):
     assert_found(identify(save(drive(SMALL, speed=5, amplitude=0.15, duration=30)), SMALL), SMALL)
 
 
+@pytest.mark.slow
 def test_ten_samples_a_second_are_enough(identify, save, drive):
     car = replace(CAR, delay=0, steering_lag=0)
     assert_found(identify(save(drive(car, duration=90, rate=10)), car), car)
 
 
+@pytest.mark.slow
 def test_uneven_samples_gaps_glitches_and_noisy_steering(identify, save, log):
     random, time = np.random.default_rng(1), log["time"]
     rough = dict(log, steering=log["steering"] + random.normal(0, 0.001, len(time)))
@@ -59,27 +65,31 @@ def test_uneven_samples_gaps_glitches_and_noisy_steering(identify, save, log):
     assert_found(identify(save({name: values[kept] for name, values in rough.items()}), CAR), CAR)
 
 
+@pytest.mark.slow
 def test_sensors_that_are_off_centre_askew_and_biased(identify, save, log):
     at_rear_axle = log["v"] - CAR.rear_length * log["yaw_rate"] + 0.01 * log["u"]
     result = identify(save(dict(log, v=at_rear_axle, yaw_rate=log["yaw_rate"] + 0.005)), CAR)
     assert_found(result, CAR)
 
 
+@pytest.mark.slow
 def test_the_pose_stands_in_for_lateral_speed(identify, save, log):
     assert_found(identify(save(dict(log, v=0 * log["v"])), CAR), CAR)
 
 
+@pytest.mark.slow
 def test_the_yaw_rate_alone_determines_an_understeering_car(identify, save, drive):
     car = replace(CAR, friction=math.inf, front_stiffness=7e4, rear_stiffness=1e5)
     log = drive(car, speed=28, amplitude=0.08, duration=90)
     assert_found(identify(save(without(log, "v", "x", "y", "yaw")), car), car)
 
 
+@pytest.mark.slow
 def test_a_walking_pace_shows_the_steering_but_not_the_tyres(identify, save, drive):
     result = identify(save(drive(CAR, speed=2.5, amplitude=0.3)), CAR)
     assert result.status == 0
     assert result.doubtful == {*DYNAMICS, "friction"}
-    assert "slalom" in result.out
+    assert result.out.count("slalom") == result.out.count("steady corners") == 1
     for name in DYNAMICS:
         assert 0.5 < getattr(result.vehicle, name) / getattr(CAR, name) < 2
 
@@ -93,12 +103,61 @@ def test_a_straight_drive_fails_and_says_so_in_the_file(identify, save, drive):
     assert "DO NOT DRIVE" in result.file.read_text("utf-8")
 
 
+def test_a_clean_command_that_changes_between_rows_is_not_taken_for_inertia(identify, save, drive):
+    car = replace(CAR, delay=0, steering_lag=0, front_stiffness=9e4)
+    log = without(drive(car, duration=30, noise=0), "v", "x", "y", "yaw")
+    log["steering_cmd"] = log.pop("steering")
+    assert_found(identify(save(log), car), car)
+
+
+def test_a_servos_rate_limit_is_not_taken_for_inertia(identify, save, drive):
+    def steps(time):
+        return math.sin(2.4 * math.floor(time / 1.2 + 1e-6))
+
+    car = replace(CAR, delay=0.04, steering_lag=0, max_steering_rate=0.4)
+    log = drive(car, shape=steps, duration=30, noise=0, rate_limited=True)
+    log["steering_cmd"] = log.pop("steering")
+    result = identify(save(log), car)
+    assert_found(result, car)
+    assert result.vehicle.max_steering_rate == pytest.approx(0.4, rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_servo_that_is_out_of_calibration_gives_a_gain(identify, save, log):
+    result = identify(save(dict(log, steering=log["steering"] / 0.75)), CAR)
+    assert_found(result, CAR)
+    assert result.vehicle.steering_gain == pytest.approx(0.75, rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", [0.3, 3.5])
+def test_an_implausible_fit_is_no_success(identify, save, log, factor):
+    result = identify(save(dict(log, steering=factor * log["steering"])), CAR)
+    assert result.status == 1
+    assert "implausible" in result.out
+
+
+@pytest.mark.slow
+def test_a_column_that_is_not_the_steering_is_no_success(identify, save, log):
+    assert identify(save(dict(log, steering=0.05 * np.sin(2 * log["time"]))), CAR).status == 1
+
+
+def test_a_motorway_log_needs_its_steering_ratio(identify, save, drive):
+    car = replace(CAR, front_stiffness=8e4, steering_offset=0)
+    log = without(drive(car, amplitude=0.003, duration=40), "v", "x", "y", "yaw")
+    path = save(dict(log, steering=-16.88 * log["steering"]))
+    assert "such as -16 for a steering wheel" in identify(path, car).err
+    assert identify(path, car, "--steering-ratio=-16.88").status == 0
+
+
+@pytest.mark.slow
 def test_the_second_half_is_not_fitted(identify, save, log):
     honest = identify(save(log), CAR).vehicle
     changed = dict(log, v=np.where(log["time"] > 31, 0.5, 1) * log["v"])
     assert identify(save(changed), CAR, "--force").vehicle == honest
 
 
+@pytest.mark.slow
 def test_the_real_log(identify, shared_data):
     path = shared_data / "logs" / "Putnam_park2023_run4_2.csv"
     result = identify(path, SimpleNamespace(mass=790, front_length=1.248, rear_length=1.7328))
