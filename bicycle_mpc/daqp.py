@@ -8,13 +8,14 @@ from typing import Any
 
 import casadi
 
+from bicycle_mpc.arrays import Array
 from bicycle_mpc.native.kernel import Kernel
 
 UNBOUNDED = 1e20  # stands in for infinity, which no solver is given
 _LIBRARY = "libdaqp.so"
 
 
-def daqp(hessian: casadi.Sparsity, rows: int) -> Kernel:
+def daqp(hessian: casadi.Sparsity, rows: int, arrays: dict[str, Array] | None = None) -> Kernel:
     size = hessian.size1()
     iterations = 100 + 4 * (size + rows)
     options: dict[str, Any]
@@ -24,7 +25,7 @@ def daqp(hessian: casadi.Sparsity, rows: int) -> Kernel:
         plugin, options = "qpoases", {"printLevel": "none", "nWSR": iterations}
     shapes = {"h": hessian, "a": casadi.Sparsity.dense(rows, size)}
     checks = {"error_on_fail": False, "inputs_check": False}
-    solver = Kernel(casadi.conic("qp", plugin, shapes, checks | options))
+    solver = Kernel(casadi.conic("qp", plugin, shapes, checks | options), arrays=arrays)
     solver.arrays["a"][:] = 1.0  # DAQP cannot scale a row of zeros, even an unused one
     solver.arrays["uba"][:] = UNBOUNDED
     return solver

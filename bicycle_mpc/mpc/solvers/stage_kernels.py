@@ -70,8 +70,10 @@ def stage_kernels(stage: casadi.Function) -> Kernels:
     moved = casadi.vertcat(change, move)
 
     later = SX.sym("later", states, ROWS_A_SWEEP)
-    chosen = SX.sym("chosen", margins.numel(), ROWS_A_SWEEP)
-    slopes = dynamics.T @ later + margin_slopes.T @ chosen
+    # Margins are numbered through the horizon, and this stage's begin at `first`.
+    first, chosen = SX.sym("first"), SX.sym("chosen", ROWS_A_SWEEP)
+    picked = casadi.vcat([(chosen - first == row).T for row in range(margins.numel())])
+    slopes = dynamics.T @ later + margin_slopes.T @ picked
     by_state, by_input = slopes[:states, :], slopes[states:, :]
 
     outcome = [after, constraints, casadi.sumsqr(residuals)]
@@ -95,7 +97,7 @@ def stage_kernels(stage: casadi.Function) -> Kernels:
         ),
         _function(
             "rows",
-            [casadi.vec(later), *tables, casadi.vec(chosen)],
+            [casadi.vec(later), *tables, first, chosen],
             [casadi.vec(by_state + feedback.T @ by_input), casadi.vec((whitening @ by_input).T)],
         ),
     )

@@ -26,38 +26,24 @@ _MOST_ROWS = 160  # or three a stage: DAQP cannot be interrupted, so its program
 
 class Step:
     def __init__(self, problem: Problem, rollout: Rollout) -> None:
-        self._rollout, self._arrays = rollout, rollout.arrays
-        arrays, horizon = self._arrays, problem.horizon
-        self._free = free = arrays["z"].size
-        self._z, self._slopes = arrays["z"].reshape(-1), arrays["slopes"].reshape(free, -1)
-        self._chosen = arrays["chosen"].reshape(-1)
+        self._rollout, arrays = rollout, rollout.arrays
+        self._answer, self._length = arrays["x"], arrays["length"]
+        self._chosen, self._block = arrays["chosen"], arrays["block"]
         self._margins, self._free_margins, self._margins_left = (
             arrays[name].reshape(-1) for name in ("margins", "free_margins", "margins_left")
         )
-        # Where each margin stands in the first column of `chosen`, and each column's offset.
-        width = arrays["margins"].shape[1]
-        stage, row = np.divmod(np.arange(horizon * width), width)
-        self._places, self._columns = (
-            stage * width * ROWS_A_SWEEP + row,
-            width * np.arange(ROWS_A_SWEEP),
+        self._most_rows = max(
+            _MOST_ROWS, ROWS_A_SWEEP * math.ceil(3 * problem.horizon / ROWS_A_SWEEP)
         )
-
-        # Slacks are scaled to unit curvature, which keeps large penalties well conditioned.
-        penalties = np.array(problem.penalties)
-        self._slack_size = penalties**-0.5
-        relief = np.zeros((len(penalties), width))
-        relief[:, : len(problem.groups)] = np.diag(self._slack_size)[:, list(problem.groups)]
-        self._relief = np.tile(relief, horizon)
-        self._gradient = np.r_[np.zeros(free), np.sqrt(penalties) / 2]
-
-        size, count = len(self._gradient), ROWS_A_SWEEP
-        self._programs: list[Kernel] = []
-        self._most_rows = max(_MOST_ROWS, 3 * horizon)
-        while not self._programs or len(self._programs[-1].arrays["lba"]) < self._most_rows:
-            program = daqp(casadi.Sparsity.diag(size), min(count, self._most_rows))
-            program.arrays["h"][:], program.arrays["g"][:] = 1.0, self._gradient
-            program.arrays["lbx"][:free], program.arrays["ubx"][:] = -UNBOUNDED, UNBOUNDED
-            self._programs.append(program)
+        self._programs: list[tuple[Kernel, Array]] = []  # each with its rows, then their bounds
+        size, slacks, count = len(self._answer), len(problem.penalties), ROWS_A_SWEEP
+        while count < 2 * self._most_rows:
+            table = np.empty((size + 1, min(count, self._most_rows)))
+            shared = {"x": self._answer, "a": table[:-1], "lba": table[-1]}
+            program = daqp(casadi.Sparsity.diag(size), table.shape[1], shared)
+            shared["h"][:], shared["g"][-slacks:] = 1.0, np.sqrt(problem.penalties) / 2
+            shared["lbx"][:-slacks], shared["ubx"][:] = -UNBOUNDED, UNBOUNDED
+            self._programs.append((program, table))
             count *= 2
 
     def take(self, linear: Scores, deadline: float) -> tuple[float, float] | None:
@@ -65,59 +51,47 @@ class Step:
 
         Gives its merit and the merit that the linear model expects, or None if there is no step.
         """
-        rollout, arrays = self._rollout, self._arrays
-        arrays["length"][0] = 1.0
+        rollout = self._rollout
+        self._length[0] = 1.0
         if linear.worst_margin >= -_TOLERANCE:
-            self._z.fill(0.0)
-            arrays["slacks"].fill(0.0)
+            self._answer.fill(0.0)
             rollout.sweeps.advance.run()
-            return rollout.scores().merit, linear.least_merit
-        new = (self._margins < _NEAR).nonzero()[0]
-        if len(new) == 0:
-            new = _most_broken(self._free_margins, 2 * ROWS_A_SWEEP)
-        rows, last = new[:0], None
+            return rollout.scores().merit, linear.linear_merit
+        rows = (self._margins < _NEAR).nonzero()[0]
+        if len(rows) == 0:
+            rows = _most_broken(self._free_margins, 2 * ROWS_A_SWEEP)
+        known, last = 0, None
         for _ in range(_MAX_ROUNDS):
-            known = len(rows)
-            rows = np.concatenate([rows, new])[: self._most_rows]
-            program = self._programs[((len(rows) - 1) // ROWS_A_SWEEP).bit_length()]
-            self._fill(program.arrays, last, rows, known)
-            last, answer = program.arrays, program.arrays["x"]
-            answer[0] = math.nan  # a failed set-up leaves it untouched
+            rows = rows[: self._most_rows]
+            program, table = self._programs[((len(rows) - 1) // ROWS_A_SWEEP).bit_length()]
+            if last is not None and last is not table:
+                table[:, :known] = last[:, :known]
+            self._fill(table, rows, known)
+            self._answer[0] = math.nan  # a failed set-up leaves it untouched
             program.run()
-            added_cost = answer.dot(answer) + 2 * answer.dot(self._gradient)
-            if not math.isfinite(added_cost):
-                return None
-            self._z[:] = answer[: self._free]
-            np.multiply(answer[self._free :], self._slack_size, out=arrays["slacks"])
             rollout.sweeps.advance.run()
             reached = rollout.scores()
+            if not math.isfinite(reached.linear_merit):
+                return None
             if reached.worst_margin >= -_TOLERANCE:
-                return reached.merit, linear.least_merit + added_cost
+                return reached.merit, linear.linear_merit + reached.linear_merit
             self._margins_left[rows] = 0.0
             new = _most_broken(self._margins_left, max(len(rows), 2 * ROWS_A_SWEEP))
             if len(new) == 0 or len(rows) == self._most_rows or perf_counter() > deadline:
                 break
+            known, last, rows = len(rows), table, np.concatenate([rows, new])
         # Still a direction to search along: the merit on the nonlinear model decides.
         return reached.merit, -math.inf
 
-    def _fill(
-        self, program: dict[str, Array], last: dict[str, Array] | None, rows: Array, known: int
-    ) -> None:
-        """The first `known` of `rows` are in the `last` program already."""
-        matrix, free, count = program["a"], self._free, len(rows)
-        if last is not None and last is not program:
-            matrix[:, :known] = last["a"][:, :known]
+    def _fill(self, table: Array, rows: Array, known: int) -> None:
+        """The first `known` of `rows` are in the table already."""
+        count = len(rows)
         for first in range(known, count, ROWS_A_SWEEP):
-            places = self._places[rows[first : first + ROWS_A_SWEEP]]
-            size = len(places)
-            places += self._columns[:size]
-            self._chosen[places] = 1.0
+            size = min(count - first, ROWS_A_SWEEP)
+            self._chosen[:size] = rows[first : first + size]
             self._rollout.sweeps.rows.run()
-            self._chosen[places] = 0.0
-            matrix[:free, first : first + size] = self._slopes[:, :size]
-        matrix[free:, :count] = self._relief.take(rows, axis=1)
-        np.negative(self._free_margins[rows], out=program["lba"][:count])
-        program["lba"][count:] = -UNBOUNDED
+            table[:, first : first + size] = self._block[:, :size]
+        table[-1, count:] = -UNBOUNDED
 
 
 def _most_broken(margins: Array, count: int) -> Array:

@@ -11,7 +11,7 @@ import casadi
 from casadi import MX
 
 from bicycle_mpc.mpc.solvers.problem import Problem
-from bicycle_mpc.mpc.solvers.stage_kernels import stage_kernels
+from bicycle_mpc.mpc.solvers.stage_kernels import ROWS_A_SWEEP, stage_kernels
 
 _RUNS = 5
 
@@ -19,15 +19,15 @@ _RUNS = 5
 class Sweeps(NamedTuple):
     evaluate: Any  # runs `inputs` through the nonlinear model
     linearise: Any  # the same, and factors the step from there
-    rows: Any  # how the `chosen` margins depend on z
-    advance: Any  # takes the step for `z`, and runs it through the nonlinear model
+    rows: Any  # the `chosen` margins as rows of the QP, and then their bounds
+    advance: Any  # takes the step for the QP's answer `x`, and runs it through the nonlinear model
 
 
 class Scores(NamedTuple):
     """Not finite if anything along the way is not."""
 
     merit: Any
-    least_merit: Any  # of the linear model, without constraints
+    linear_merit: Any  # `linearise`: the least without constraints; `advance`: what they add
     worst_margin: Any  # of the linear model, slacks included; 0 if all hold
 
 
@@ -38,40 +38,24 @@ def sweeps(problem: Problem) -> Sweeps:
 @lru_cache(maxsize=16)
 def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sweeps:
     kernels, kinds = stage_kernels(stage), max(groups) + 1
-    given = {
-        name: MX.sym(name, size, columns)
-        for name, size, columns in (
-            ("start", stage.size1_in("state"), 1),
-            ("inputs", stage.size1_in("input"), horizon),
-            ("stages", stage.size1_in("stage"), horizon),
-            ("shared", stage.size1_in("shared"), 1),
-            ("lower", stage.size1_in("input"), 1),
-            ("upper", stage.size1_in("input"), 1),
-            ("penalties", kinds, 1),
-            ("model", kernels.respond.size1_in(1), horizon),
-            ("gains", kernels.respond.size1_in(2), horizon),
-            ("chosen", kernels.rows.size1_in(3), horizon),
-            ("z", stage.size1_in("input"), horizon),
-            ("slacks", kinds, 1),
-            ("length", 1, 1),
-        )
-    }
-    (
-        start,
-        inputs,
-        stages,
-        shared,
-        lower,
-        upper,
-        penalties,
-        model,
-        gains,
-        chosen,
-        z,
-        slacks,
-        length,
-    ) = given.values()
-    tally, finished, breach = _tallies(groups, bounds=2 * lower.numel())
+    width, moves = len(groups) + 2 * stage.size1_in("input"), stage.size1_in("input")
+    given: dict[str, MX] = {}
+
+    def argument(name: str, size: int, columns: int = 1) -> MX:
+        return given.setdefault(name, MX.sym(name, size, columns))
+
+    start, inputs = argument("start", stage.size1_in("state")), argument("inputs", moves, horizon)
+    stages = argument("stages", stage.size1_in("stage"), horizon)
+    shared = argument("shared", stage.size1_in("shared"))
+    lower, upper = argument("lower", moves), argument("upper", moves)
+    model = argument("model", kernels.respond.size1_in(1), horizon)
+    gains = argument("gains", kernels.respond.size1_in(2), horizon)
+    penalties, length = argument("penalties", kinds), argument("length", 1)
+    chosen, answer = argument("chosen", ROWS_A_SWEEP), argument("x", moves * horizon + kinds)
+    z = casadi.reshape(answer[: moves * horizon], moves, horizon)
+    # Slacks are scaled to unit curvature, which keeps large penalties well conditioned.
+    slack_size, scaled_slacks = 1 / casadi.sqrt(penalties), answer[moves * horizon :]
+    tally, finished, breach = _tallies(groups, bounds=2 * moves)
 
     def clipped(moves: MX) -> MX:
         return casadi.fmin(casadi.fmax(moves, lower), upper)
@@ -111,13 +95,18 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
         Scores(merit, ahead[-1, 0], worst_of(free, MX.zeros(kinds))[1]),
     )
 
-    _, slopes = _along(kernels.rows, None, [model, gains, chosen], backwards=True)
-    rows = function("rows", {"slopes": slopes}, None)
+    firsts = MX(casadi.DM(range(0, horizon * width, width)).T)
+    _, slopes = _along(kernels.rows, None, [model, gains, firsts], [chosen], backwards=True)
+    slopes = casadi.reshape(slopes, ROWS_A_SWEEP, moves * horizon)
+    relief = _relief(groups, width)(chosen, slack_size)
+    bound = -argument("free_margins", width, horizon).nz[chosen]
+    rows = function("rows", {"block": casadi.horzcat(slopes, relief, bound)}, None)
 
     _, change, reached = _along(kernels.respond, None, [model, gains, z])
     plan, merit = outcome(clipped(guess + length * change))
-    left, worst = worst_of(reached, slacks)
-    advance = function("advance", {**plan, "margins_left": left}, Scores(merit, 0, worst))
+    left, worst = worst_of(reached, slack_size * scaled_slacks)
+    added = casadi.sumsqr(answer) + casadi.dot(scaled_slacks, casadi.sqrt(penalties))
+    advance = function("advance", {**plan, "margins_left": left}, Scores(merit, added, worst))
     return Sweeps(evaluate, linearise, rows, advance)
 
 
@@ -178,6 +167,16 @@ def _tallies(groups: tuple[int, ...], bounds: int) -> tuple[casadi.Function, ...
         casadi.Function("merit", [tally, penalties], [merit]),
         casadi.Function("breach", [worst, margins, relief], [running, left]),
     )
+
+
+def _relief(groups: tuple[int, ...], width: int) -> casadi.Function:
+    """How much each slack eases each of the chosen margins."""
+    chosen, sizes = casadi.SX.sym("chosen", ROWS_A_SWEEP), casadi.SX.sym("sizes", max(groups) + 1)
+    within = chosen - width * casadi.floor((chosen + 0.5) / width)
+    relief = casadi.SX.zeros(ROWS_A_SWEEP, sizes.numel())
+    for row, group in enumerate(groups):
+        relief[:, group] += (within == row) * sizes[group]
+    return casadi.Function("relief", [chosen, sizes], [relief])
 
 
 def _poison(values: casadi.SX) -> casadi.SX:
