@@ -9,6 +9,7 @@ from bicycle_mpc.arrays import Array
 _BLIND_GAP = 3.5  # usual steps: a wider gap between two beams is not in view
 _CACHED = 8
 _LONE_STEP = math.radians(1.0)  # assumed where too few beams show it
+_FINEST_STEP = 1e-6  # rad
 _COARSEST_STEP = math.radians(10.0)
 
 
@@ -21,7 +22,7 @@ class Beams:
         turned = (angles - rear) % math.tau
         order = np.argsort(turned, kind="stable")
         gaps = np.diff(turned[order], append=turned[order[0]] + math.tau)
-        steps = gaps[(gaps > 1e-9) & (gaps <= _COARSEST_STEP * 1.01)]
+        steps = gaps[(gaps > _FINEST_STEP) & (gaps <= _COARSEST_STEP * 1.01)]
         self.step = float(np.median(steps)) if len(steps) else _LONE_STEP
         first = int(gaps.argmax()) + 1 if gaps.max() > _BLIND_GAP * self.step else 0
         self.order, gaps = np.roll(order, -first), np.roll(gaps, -first)
@@ -31,7 +32,7 @@ class Beams:
         self.blind = np.flatnonzero(np.append(gaps[-1], gaps) > _BLIND_GAP * self.step)  # sectors
         self.numbers = np.arange(1.0, len(angles) + 1)
         even = np.linspace(self.angles[0], self.angles[-1], len(angles))
-        self._even = len(angles) > 1 and np.abs(self.angles - even).max() < self.step / 100
+        self._even = len(steps) > 1 and np.abs(self.angles - even).max() < self.step / 100
         if self._even:
             self.step = even.item(1) - even.item(0)
 

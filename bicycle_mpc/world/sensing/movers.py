@@ -60,14 +60,16 @@ class Movers:
         near = (np.abs(view.points - track.centre) < track.radius + gate).nonzero()[0]
         beyond = np.maximum(track.beyond(view.points[near]), 0.0)
         near, beyond = near[beyond < gate], beyond[beyond < gate]
+        inside = beyond < 2 * view.error(abs(track.centre - view.pose.place))
+        own, paired = near[inside], view.paired[near]
+        near, beyond, inside = near[paired], beyond[paired], inside[paired]
         if not len(near):
-            return near
+            return own
         firsts, lasts = view.runs
         run = firsts.searchsorted(near, "right") - 1
         sizes = np.maximum(lasts[run] - firsts[run] + 1, view.beams_across(track))
         best = np.bincount(run, 1 / (sizes * (1 + (3 * beyond / gate) ** 2))).argmax()
         first, last = firsts.item(best), lasts.item(best)
-        inside = beyond < 2 * view.error(abs(track.centre - view.pose.place))
         whole = first not in taken and self._is_compact(view, first, last)
         if whole:
             sighting = Sighting.of(view, first, last)
@@ -75,11 +77,11 @@ class Movers:
         if whole:
             taken[first] = track
             track.correct(sighting, True, self._still_speed)
-            return np.concatenate([near[inside], np.arange(first, last + 1)])
+            return np.concatenate([own, view.run(first, last)])
         part = near[inside & (run == best)]
         if track.moving and len(part) and not (first in taken and taken[first].moving):
             track.correct(Sighting.of(view, part.item(0), part.item(-1)), False, self._still_speed)
-        return near[inside]
+        return own
 
     def _lives(self, track: Track, view: View) -> bool:
         unseen = view.time - track.seen_at
@@ -96,7 +98,8 @@ class Movers:
     def _compact_beams(self, view: View) -> np.ndarray:
         firsts, lasts = view.runs
         chosen = (lasts - firsts >= 2) & self._is_compact(view, firsts, lasts)
-        return runs(firsts[chosen], (lasts - firsts + 1)[chosen])
+        beams = runs(firsts[chosen], (lasts - firsts + 1)[chosen])
+        return beams[view.paired[beams]]
 
     def _start_tracks(
         self, view: View, before: View, taken: dict[int, Track], standing: np.ndarray

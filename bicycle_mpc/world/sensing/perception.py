@@ -115,7 +115,7 @@ class Perception:
                 seen, hidden = places[first - 1 : first + 1].tolist()
                 near, far = distances[first - 1 : first + 1].tolist()
                 between = self.is_free(seen + _SHARES * (hidden - seen))
-                share = _SHARES.item(max(between.argmin() - 1, 0))
+                share = _SHARES.item(max(int(between.argmin()) - 1, 0))
                 return near + share * (far - near) + self._room_made(seen, hidden)
         return math.inf
 

@@ -1,4 +1,4 @@
-"""One thing that may be moving: its outline, and a Kalman filter on its motion.
+"""One thing that may be moving: its outline and its velocity.
 
 Its centroid drifts as the view of it changes, but its extent in a direction that faces the sensor
 does not. So motion is measured from those extents, the support function of its convex hull.
@@ -11,14 +11,13 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
+from bicycle_mpc.world.sensing.velocity_filter import VelocityFilter
 from bicycle_mpc.world.sensing.view import View
 
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
 _AXES = np.array([_DIRECTIONS.real, _DIRECTIONS.imag])
 _DOUBLED, _INVERSE = _DIRECTIONS**2, _DIRECTIONS.conj()
 _DAMPING = 0.05  # keeps the prediction in a direction that nothing measures
-_STEADY = 0.05  # m²/s³, the spectral density of the acceleration while nothing surprises
-_SURPRISE, _SURPRISE_TIME = 1.5, 0.3  # standard deviations, and s in which to catch up
 _GATE = 3.0  # standard deviations
 _SLACK = 2.0  # m/s by which a thing may stray from its prediction and still be recognised
 _LEAST_VIEWS, _LEAST_TRAVEL = 3, 4.0  # the latter in standard deviations
@@ -55,9 +54,9 @@ class Sighting(NamedTuple):
 
     @classmethod
     def of(cls, view: View, first: int, last: int) -> "Sighting":
-        points = view.points[first : last + 1]
+        points = view.points[view.run(first, last)]
         each = extents(points)
-        extent, distance = each.max(axis=0), view.ranges.item((first + last) // 2)
+        extent, distance = each.max(axis=0), abs(points.item(len(points) // 2) - view.pose.place)
         error = view.error(distance)
         known = _along(view.pose.place) > extent
         for end, beam, sector in ((0, first - 1, first), (-1, last + 1, last + 1)):
@@ -69,10 +68,10 @@ class Sighting(NamedTuple):
 class Track:
     def __init__(self, time: float, sighting: Sighting, top_speed: float) -> None:
         self.time = self.seen_at = self.stirred_at = time
-        self.velocity = 0j
         self.moving = False
+        self.centre, self.radius = 0j, 0.0  # of a circle round the outline
         self.outline: Array = sighting.points[:1].repeat(len(_DIRECTIONS))  # a point a direction
-        self._variances = sighting.error**2, 0.0, (top_speed / _GATE) ** 2  # place, both, velocity
+        self._filter = VelocityFilter(sighting.error, top_speed / _GATE)
         self._extent, self._known = sighting.extent, sighting.known  # carried on at the velocity
         self._offset = 0j  # from where `_extent` puts it to where the filter does
         self._error = sighting.error
@@ -85,20 +84,19 @@ class Track:
 
     def predict(self, time: float) -> None:
         seconds, self.time = time - self.time, time
-        place, both, velocity = self._variances
-        self._variances = (
-            place + seconds * (2 * both + seconds * velocity),
-            both + seconds * velocity,
-            velocity + abs(seconds) * _STEADY,
-        )
+        self._filter.predict(seconds)
         step = seconds * self.velocity
         self.outline, self._extent = self.outline + step, self._extent + _along(step)
         self.centre += step
 
     @property
+    def velocity(self) -> complex:
+        return self._filter.velocity
+
+    @property
     def gate(self) -> float:
         """How far from its prediction it may be found, in m."""
-        spread = math.sqrt(self._variances[0] + self._error**2)
+        spread = math.sqrt(self._filter.place_variance + self._error**2)
         return _GATE * spread + _SLACK * min(abs(self.time - self.seen_at), 0.15)
 
     def beyond(self, points: Array, seconds: float = 0.0) -> Array:
@@ -125,7 +123,10 @@ class Track:
         self._error, seconds = sighting.error, self.time - self.seen_at
         if common.any():
             shift = _translation(changes - _along(self._offset), common)
-            self._filter(shift, sighting.error)
+            weights = (_AXES * common) @ _AXES.T / max(np.count_nonzero(common) / 2, 1)
+            step = self._filter.correct(shift, sighting.error, weights)
+            self.outline, self.centre = self.outline + step, self.centre + step
+            self._offset = step - shift
         if whole or common.any():
             self.seen_at = self.time
             self._extent, self._known = sighting.extent, sighting.known if whole else common
@@ -133,20 +134,6 @@ class Track:
             self._reshape(sighting, seconds)
             self._judge(sighting, still_speed)
         self.moving &= abs(self.velocity) > still_speed
-
-    def _filter(self, innovation: complex, error: float) -> None:
-        place, both, velocity = self._variances
-        excess = abs(innovation) - _SURPRISE * math.sqrt(place + error**2)
-        if excess > 0:  # it is braking or turning
-            place += excess**2
-            both += excess**2 / _SURPRISE_TIME
-            velocity += (excess / _SURPRISE_TIME) ** 2
-        gain, velocity_gain = place / (place + error**2), both / (place + error**2)
-        self.velocity += velocity_gain * innovation
-        self.outline = self.outline + gain * innovation
-        self.centre += gain * innovation
-        self._offset = (gain - 1) * innovation
-        self._variances = (1 - gain) * place, (1 - gain) * both, velocity - velocity_gain * both
 
     def _judge(self, sighting: Sighting, still_speed: float) -> None:
         """It moves once its whole outline has shifted by more than the errors can explain."""
@@ -182,7 +169,7 @@ class Track:
         limit = np.where(sighting.known, sighting.extent + sighting.error, np.inf)
         candidates = np.concatenate([near, guesses[(extents(guesses) <= limit).all(axis=1)]])
         self.outline = candidates[extents(candidates).argmax(axis=0)]
-        self.centre: complex = complex(self.outline.mean())
+        self.centre = complex(self.outline.mean())
         self.radius = float(np.abs(self.outline - self.centre).max())
         self._pad = sighting.pad + 0.01 * self.radius + 1e-3
         self._ring: tuple[complex, ...] = ()

@@ -18,6 +18,7 @@ END_OF_RANGE = 0.995  # of range_max: simulators add their noise to it when ther
 _SLANT = 3.0  # beam spacings by which neighbours on one surface may differ in range
 _GRAZING = 0.2  # of the range: the most that they differ along a surface seen edge on
 _WIDENING = 1.5  # from one such difference to the next
+_BRIDGED = 2  # beams
 _LEAST_JUMP = 0.02  # m between two surfaces
 CLEAR_CHANGE = 4.0  # standard deviations
 _LEAST_ERROR = 0.005  # m
@@ -111,10 +112,24 @@ class View:
         return distances * (self.beams.step / 3 + swing) + (_LEAST_ERROR + self.noise + shift)
 
     @cached_property
+    def paired(self) -> np.ndarray:
+        """Whether each beam is on one surface with a neighbour."""
+        return self.linked[1:] | self.linked[:-1]
+
+    @cached_property
     def runs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the last beam of each unbroken surface."""
-        returned = self.ranges > 0
-        return (returned > self.linked[:-1]).nonzero()[0], (returned > self.linked[1:]).nonzero()[0]
+        """The first and the last beam of each surface. A false return or two does not part it."""
+        ends = (self.linked[1:] != self.linked[:-1]).nonzero()[0]
+        lasts, firsts = ends[1:-1:2], ends[2::2]
+        steps, before = firsts - lasts, self.ranges[lasts]
+        near = np.abs(self.ranges[firsts] - before) < steps * self._slope * before + self._jump
+        kept = np.ones(len(ends), dtype=bool)
+        kept[1:-1] = ~(near & (steps > 1) & (steps <= _BRIDGED + 1)).repeat(2)
+        ends = ends[kept]
+        return ends[::2], ends[1::2]
+
+    def run(self, first: int, last: int) -> np.ndarray:
+        return first + self.paired[first : last + 1].nonzero()[0]
 
     def is_edge(self, sector: int, beam: int, distance: float) -> bool:
         """Whether a surface truly ends at `sector`: `beam`, the next one, passes behind it."""

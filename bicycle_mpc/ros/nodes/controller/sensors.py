@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
 
@@ -193,5 +193,5 @@ def sensor_feeds(
     names: Iterable[str],
     options: SensorOptions,
 ) -> list[Feed]:
-    kinds = {"scan": ScanFeed, "points": CloudFeed, "map": MapFeed}
+    kinds: dict[str, Callable[..., Feed]] = {"scan": ScanFeed, "points": CloudFeed, "map": MapFeed}
     return [kinds[name](node, frames, controller, options) for name in dict.fromkeys(names)]

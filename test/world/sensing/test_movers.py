@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from bicycle_mpc import Grid, Obstacle, Route
+from bicycle_mpc.models.state import State
+from bicycle_mpc.world.shapes import Shapes
+
+box = Obstacle.box
+STREET = [box(50, side, 140, 0.3) for side in (-7, 7)]
+TRACK = [box(10, side, 40, 0.1) for side in (-1.2, 1.2)]
+PARKED = [box(15 + 7 * i, (-1) ** i * 4, 4, 1.8, 0.2 * i) for i in range(5)]
+POSTS = [Obstacle(12 + 6 * i, (-1) ** i * -2.5, 0.1 + 0.2 * i) for i in range(6)]
+FAULTS = {"noise": 0.02, "dropouts": 0.01, "false_returns": 0.002, "range_max": 60}
+
+
+@pytest.mark.parametrize("rate", [10, 40])
+@pytest.mark.parametrize(
+    ("vehicle", "speed", "mover", "scenery", "noticed"),
+    [
+        ("c_class", 8, box(50, 3, 10, 2.5, 0, -5, 0), STREET, 0.8),
+        ("c_class", 14, box(20, 0.5, 4.3, 1.8, 0, 15, 0), STREET, 0.5),
+        ("c_class", 8, box(12, -3, 4.3, 1.8, 0, 4, 0), STREET, 0.5),
+        ("c_class", 5, box(25, -14, 5, 2, 1.57, 0, 5), [], 0.5),
+        ("c_class", 5, Obstacle(25, -5, 0.25, 0, 1.2), STREET, 0.8),
+        ("f1tenth", 4, box(3, -0.9, 0.5, 0.3, 0, 3.5, 0), TRACK, 0.5),
+        ("f1tenth", 1, Obstacle(5, -0.8, 0.2, 0, 0.5), TRACK, 0.8),
+    ],
+    ids=["oncoming", "leader", "overtaken", "crossing", "walker", "by a wall", "slow"],
+)
+def test_a_mover_gets_its_velocity(watcher, rate, vehicle, speed, mover, scenery, noticed):
+    car = watcher(vehicle, speed, rate, **FAULTS).look([mover, *scenery], round(noticed * rate))
+    errors = []
+    while car.time < 2.5:
+        (found,) = car.look([mover, *scenery]).moving()
+        errors.append(np.hypot(found.vx - mover.vx, found.vy - mover.vy))
+    assert np.median(errors) < 0.1
+    assert max(errors) < 0.5
+    truth = Shapes.of([mover.after(car.time)])
+    assert truth.distance(*found.vertices.T).max() < 0.08 + 0.1 * mover.radius
+    trail = car.points()
+    assert np.all(truth.distance(trail.real, trail.imag) > 0.05)
+
+
+@pytest.mark.parametrize("localiser", ["exact", "jittery", "jumping", "drifting"])
+def test_standing_things_never_move(watcher, localiser):
+    car, random = watcher("c_class", 10, 20, **FAULTS), np.random.default_rng(0)
+    car.error = {
+        "exact": car.error,
+        "jittery": lambda: random.normal(0, [0.04, 0.04, 0.005]),
+        "jumping": lambda: np.array([0.5, -0.3, 0.02]) * (car.time // 1.0 % 2),
+        "drifting": lambda: np.array([0.1, 0.05, 0.001]) * car.time,
+    }[localiser]
+    assert not [each for _ in range(90) for each in car.look(STREET + PARKED + POSTS).moving()]
+
+
+def test_the_walls_of_a_real_track_never_move(watcher, shared_data):
+    grid = Grid.load(shared_data / "maps" / "Spielberg_map.yaml")
+    places = Route.load(shared_data / "tracks" / "Spielberg_raceline.csv").points[::3] @ (1, 1j)
+    car, steps = watcher(grid=grid, **FAULTS), np.diff(places)
+    for index, step in enumerate(steps):
+        state = State(places[index].real, places[index].imag, np.angle(step), 10 * abs(step), 0, 0)
+        car.perception.locate(index / 10, state)
+        car.perception.add_scan(index / 10, car.lidar.scan(state))
+        assert not car.perception.moving(index / 10)
+
+
+def test_a_mover_that_stops_stands_and_can_set_off_again(watcher):
+    car = watcher("c_class").look([box(10, 0, 4, 2, vx=3)], 20)
+    assert not car.look([box(16, 0, 4, 2)], 10).moving()
+    assert car.points().real == pytest.approx(14, abs=0.1)
+    (found,) = car.look([box(10, 0, 4, 2, vx=2)], 10).moving()
+    assert found.vx == pytest.approx(2, abs=0.1)
+    assert not len(car.points())
+
+
+def test_a_hidden_mover_carries_on_and_one_that_has_gone_is_dropped(watcher):
+    scene = [Obstacle(15, -4, 0.3, 0, 1.5), box(10, 0, 0.2, 1.5)]
+    car = watcher("c_class").look(scene, 27)
+    (found,) = car.moving()
+    assert (found.x, found.y) == pytest.approx((15, 0.05), abs=0.2)
+    assert len(car.look(scene, 15).moving()) == 1
+    assert not car.look(scene[1:], 4).moving()
+
+
+def test_a_walker_does_not_take_a_parked_car_along(watcher):
+    scene = [Obstacle(11.6, -5, 0.3, 0, 1.4), box(13, 0, 2, 3)]
+    car = watcher("c_class").look(scene, 10)
+    while car.time < 7:
+        assert all(each.radius < 1.0 for each in car.look(scene).moving())
+        assert np.ptp(car.points(12 + 0j, 1.6).imag) > 2.0
+    (found,) = car.moving()
+    assert found.vy == pytest.approx(1.4, abs=0.1)
+
+
+def test_a_leader_leaves_room_to_stop_in(watcher):
+    car = watcher("c_class", 12).look([box(20, 0, 4, 2, vx=12)], 10)
+    assert car.sight() == pytest.approx(18 + 12**2 / 2 / 5, abs=3)
