@@ -23,7 +23,7 @@ from bicycle_mpc.simulation.scanner import placed
 from bicycle_mpc.simulation.scenario import Scenario
 from bicycle_mpc.world.sensing.scan import Scan
 
-_WORDS = {"none": None, "True": True, "False": False}
+_WORDS = {"none": None, "true": True, "false": False}
 
 
 class Listener:
@@ -72,7 +72,7 @@ class Listener:
         return {"scan": self._scan, "plan_error": self._figure("deviation"), "estimates": estimates}
 
     def _figure(self, name: str) -> Any:
-        text = self.diagnostics.get(name, "none")
+        text = self.diagnostics.get(name, "none").lower()
         return _WORDS[text] if text in _WORDS else float(text)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:

@@ -36,7 +36,9 @@ class PlantSensors:
             self._latch("map", grid_message(0.0, interface.fixed_frame, scenario.map))
         if lidar := scenario.lidar:
             self._scanner = Scanner(lidar, scenario.map)
-            self._scans = node.create_publisher(LaserScan, "scan", qos.reliable(5))
+            self._scans = node.create_publisher(
+                LaserScan, "scan", qos.latched()
+            )  # suits any reader
             ahead = lidar.x - reference_offset(scenario.vehicle, interface.reference_point)
             with suppress(InputError):  # without tf, the controller takes the scenario's mount
                 self._mount(interface.base_frame, ahead, lidar.y, lidar.yaw)

@@ -37,6 +37,7 @@ from bicycle_mpc.simulation.scenario import Scenario
 from bicycle_mpc.simulation.scripted import STOPPED_SPEED
 
 _OBSTACLE_PERIOD = 0.049  # s: every fifth odometry message
+_FROM_THE_PLANT = {"odometry", "scan"}  # neither comes while it is paused
 _PROGRESS_PERIOD = 1.0  # s
 _PATIENCE = 50  # turns of housekeeping before a wait is worth a message
 _LONGEST_WAIT = 900  # turns
@@ -100,8 +101,9 @@ class ScenarioNode(StoppableNode):
 
     def _controller_is_ready(self) -> bool:
         """It has the task and the obstacles, so the first command will be a planned one."""
-        missing = self._controller.get("cause", "").split(";")[0]
-        ready = self._controller.get("state") == "active" or missing == "waiting for odometry"
+        missing = self._controller.get("cause", "").split(";")[0].removeprefix("waiting for ")
+        ready = self._controller.get("state") == "active"
+        ready |= set(missing.split(" and ")) <= _FROM_THE_PLANT
         heard = int(self._controller.get("command_subscribers", 0)) >= 2  # here and in the plant
         return ready and heard and self._controller["obstacle_age"] != "none"
 

@@ -1,5 +1,6 @@
 """What the plant node publishes of a scenario's world."""
 
+import json
 import math
 
 import pytest
@@ -7,6 +8,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan
 
 from bicycle_mpc import Grid
+from bicycle_mpc.cli import main
 from bicycle_mpc.files.shipped import locate
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import read_pose
@@ -36,3 +38,20 @@ def test_the_plant_publishes_its_map_its_scan_and_the_slope(rig, tmp_path):
     maps = rig.listen(OccupancyGrid, "map", qos.latched())
     rig.until(lambda: maps, "the latched map")
     assert (read_grid(maps[0]).cells == Grid.load(locate("maps", "circuit")).cells).all()
+
+
+@pytest.mark.slow
+def test_the_nodes_drive_round_a_box_that_only_the_lidar_sees(tmp_path):
+    (tmp_path / "task.yaml").write_text(
+        """
+        vehicle: f1tenth
+        route: {points: [[0, 0], [5, 0]], speed: 1, half_width: 1}
+        map: circuit
+        lidar: {beams: 360, rate: 10, x: 0.1}
+        obstacles: [{x: 2.5, y: 0, length: 0.3, width: 0.3, lidar_only: true}]
+        """
+    )
+    assert main(["demo", str(tmp_path / "task.yaml"), "--out", str(tmp_path / "run")]) == 0
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert summary["lateral_error_max"] > 0.3 > summary["plan_error_max"]
+    assert summary["estimates"]["steering_gain"] == pytest.approx(1, abs=0.2)
