@@ -23,8 +23,8 @@ from bicycle_mpc.world.shapes import Shapes
 FARTHEST = 10 * MAX_COORDINATE  # a diverged plant leaves what cannot be drawn
 _MOST_PREDICTION_POINTS = 25
 _MOST_SCAN_POINTS = 270
-_SCAN_SPACING = 0.2  # car widths
-_MOST_BELIEVED = 150  # capsules, the nearest
+_CELL = 0.3  # car widths
+_MOST_BELIEVED = 200  # capsules, the nearest
 _SPECK = 0.08  # car widths: anything smaller would not show
 
 
@@ -57,7 +57,7 @@ def moving_shapes(scene: Scene, most_obstacles: int | None = None) -> Iterator[S
     if scene.belief is not None:
         yield from belief_shapes(scene, scene.belief.capsules)
     if scene.scan is not None:
-        yield from _returns(scene.scan, _SCAN_SPACING * scene.vehicle.width)
+        yield from _returns(scene.scan, scene.vehicle)
 
 
 def car_shapes(scene: Scene) -> Iterator[Shape]:
@@ -110,10 +110,11 @@ def _obstacles(scene: Scene, obstacles: Sequence[Obstacle]) -> Iterator[Shape]:
 
 
 def belief_shapes(scene: Scene, capsules: Capsules) -> Iterator[Shape]:
-    """What is round as discs, and the rest as lines."""
-    capsules = capsules.select(
-        capsules.distance_to(np.array(scene.place)).argsort()[:_MOST_BELIEVED]
-    )
+    """What is round as discs, and the rest as lines. Of those that crowd, the largest."""
+    capsules = capsules.select(np.argsort(-capsules.half - capsules.radius))
+    capsules = capsules.select(_one_to_a_cell(capsules.middle, scene.vehicle))
+    gaps = capsules.distance_to(np.array(scene.place))
+    capsules = capsules.select(gaps.argsort()[:_MOST_BELIEVED])
     speck = _SPECK * scene.vehicle.width
     is_round = capsules.radius > np.maximum(capsules.half, speck)
     lines = capsules.select(~is_round)
@@ -124,11 +125,15 @@ def belief_shapes(scene: Scene, capsules: Capsules) -> Iterator[Shape]:
         yield disc(look.BELIEF, capsules.middle[index], (capsules.radius + capsules.half)[index])
 
 
-def _returns(scan: Scan, spacing: float) -> Iterator[Shape]:
-    """One to a cell: the near ones lie dense, and would crowd out the far."""
+def _returns(scan: Scan, vehicle: Vehicle) -> Iterator[Shape]:
     hits = (scan.ranges > scan.range_min) & (scan.ranges < scan.range_max)
     x, y, yaw = scan.pose
     places = complex(x, y) + scan.ranges[hits] * np.exp(1j * (yaw + scan.angles[hits]))
-    kept = np.sort(np.unique(np.round(places / spacing), return_index=True)[1])
-    if len(kept):
-        yield Shape(look.SCAN, Form.DOTS, places[kept[thinned(len(kept), _MOST_SCAN_POINTS)]])
+    places = places[_one_to_a_cell(places, vehicle)]
+    if len(places):
+        yield Shape(look.SCAN, Form.DOTS, places[thinned(len(places), _MOST_SCAN_POINTS)])
+
+
+def _one_to_a_cell(places: np.ndarray, vehicle: Vehicle) -> np.ndarray:
+    """The index of the first in each. What is near lies dense, and would crowd out the far."""
+    return np.sort(np.unique(np.round(places / (_CELL * vehicle.width)), return_index=True)[1])
