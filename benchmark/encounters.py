@@ -2,7 +2,7 @@
 
 An encounter counts if braking, from the first moment or after one change of lane, would avoid
 contact. It leaves a way if a search on a grid gets the body past all that stands. These references
-share only the measure of distance with the planner.
+share only the measure of distance with the planner. With a lidar, no obstacle drives through another.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import math
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +69,8 @@ def encounter(seed: int, vehicle: str, lidar: bool = False, plant: str | None = 
         kinds[0] = "oncoming" if head_on else kinds[0]
         entries = [_obstacle(random, road, kind) for kind in kinds]
         obstacles = [ScriptedObstacle(**entry).initial for entry in entries]
+        if lidar and _one_hides_in_another(obstacles, road):
+            continue
         avoids = partial(_stop_avoids, obstacles, road, speed, car, _REACTION[lidar])
         if avoids(0.0) != head_on and (not head_on or any(map(avoids, _lanes(road, car)))):
             break
@@ -158,6 +161,17 @@ def _stop_avoids(
         ):
             return False
     return True
+
+
+def _one_hides_in_another(obstacles: list[Obstacle], road: Road) -> bool:
+    """No sensor can see what comes out from inside something else."""
+    times = np.arange(0.0, 2 * _LENGTH * road.scale / road.limit, 0.1)
+    for one, other in combinations(obstacles, 2):
+        if one.vx or one.vy or other.vx or other.vy:
+            x, y = one.x + times * (one.vx - other.vx), one.y + times * (one.vy - other.vy)
+            if Shapes.of([other]).distance(x, y).min() < one.radius / 2:
+                return True
+    return False
 
 
 def _leaves_a_way(obstacles: list[Obstacle], road: Road, car: Vehicle) -> bool:

@@ -86,7 +86,7 @@ class OffsetProgram:
         cruise = min(max(speed, float(line.speed[0]) / 2), float(line.speed.max()))
         reach = max(_SHIFT_TIME * cruise, 0.7 * car.length)
         self._at_end = stations >= segment.end - spacing
-        offset_weight = np.where(self._at_end, np.sqrt(_END_WEIGHT), 1.0)
+        offset_weight = np.where(self._at_end & (stations < segment.end + 3 * spacing), np.sqrt(_END_WEIGHT), 1.0)
         slope_weight = reach * offset_weight
         cost = np.vstack(
             [
@@ -109,7 +109,7 @@ class OffsetProgram:
         self._margins = [quickest[:-1], quickest[:-1]]
         self._spacing = spacing
 
-    def room(self) -> tuple[Array, Array]:
+    def room(self, fair_miss: float) -> tuple[Array, Array]:
         """The offsets at each station that the corridor, the steering and the path's end allow."""
         right, left = self._corridor()
         # Turning moves the nose aside well before the centre of gravity.
@@ -119,7 +119,7 @@ class OffsetProgram:
         ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
         if self._at_end.any():
             to_end = self._spacing * np.cumsum(~self._at_end[::-1])[::-1]
-            home = _STEEPEST * np.maximum(to_end - self._limits.vehicle.length / 2, 0.0) / 2
+            home = fair_miss + _STEEPEST * np.maximum(to_end - self._limits.vehicle.length / 2, 0.0) / 2
             floor, ceiling = np.maximum(floor, -home), np.minimum(ceiling, home)
         return np.minimum(floor, self._present.offset), np.maximum(ceiling, self._present.offset)
 

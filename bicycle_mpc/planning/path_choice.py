@@ -14,7 +14,7 @@ from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
 from bicycle_mpc.planning.speed_profile import SpeedProfile, arrival_times
 from bicycle_mpc.planning.yielding import CONTACT_COST, STAND_OFF
 
-_EARLY, _LATE, _TIME_DOUBT = 0.9, 1.15, 0.25  # the car arrives within these shares of plan, ± s
+_EARLY, _LATE, _TIME_DOUBT = 0.9, 1.2, 0.8  # the car arrives within these shares of plan, ± s
 _LONG_WAIT = 60.0  # s
 _CHANGE_TIME, _CHANGE_LENGTHS = 2.0, 2.5  # s and car lengths that a change of lane takes
 _CHOICES_TRIED = 2
@@ -62,7 +62,7 @@ def _attempts(
     start = no_offset(grid) if present is None else present.at(grid)
     distance = np.maximum(grid - motion.station, 0.0)
     times = arrival_times(distance, line.speed, motion.speed, limits)
-    early, late = np.maximum(_EARLY * times - _TIME_DOUBT, 0.0), _LATE * times + _TIME_DOUBT
+    early, late = np.maximum(_EARLY * times - _TIME_DOUBT / 2, 0.0), _LATE * times + _TIME_DOUBT
     gap_now = _gap_now(outlook, present)
     program = None
 
@@ -90,7 +90,7 @@ def _attempts(
             qp, segment, line, start, motion.speed, limits, outlook.fitting
         )
         stand_off = STAND_OFF * limits.vehicle.length
-        choices = choose_sides(blocks, grid[1] - grid[0], program.room(), start.offset, stand_off)
+        choices = choose_sides(blocks, grid[1] - grid[0], program.room(outlook.fair_miss), start.offset, stand_off)
         for sides in choices[:_CHOICES_TRIED]:
             lateral = program.around(blocks, sides)
             if lateral is not None:

@@ -11,6 +11,7 @@ from bicycle_mpc.planning.blocks import Clearances
 from bicycle_mpc.planning.conflicts import closed_pieces, find_conflicts
 from bicycle_mpc.planning.corridor import excess
 from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
+from bicycle_mpc.planning.path import NEAR_ENOUGH
 from bicycle_mpc.planning.segment import Samples, Segment, bend_speed, brake_in_time
 from bicycle_mpc.planning.speed_profile import Motion, Reason, SpeedProfile, spare_grip
 from bicycle_mpc.planning.sweep import NARROW_SHARE, Sweep, standing_gaps
@@ -19,7 +20,8 @@ from bicycle_mpc.world.capsules import Capsules
 from bicycle_mpc.world.surroundings import Surroundings
 from bicycle_mpc.world.vicinity import Vicinity
 
-_MISS_COST, _FAIR_MISS = 1e2, 0.15  # per car width beside the end, and the widths that are free
+_MISS_COST = 1e2  # per car width beside the end
+_FAIR_MISS = 0.15  # car widths
 _REACTION_TIME = 0.1  # s from a scan to the command that answers it
 _SETTLING_TIME = 0.2  # s before a lower speed limit, in which the brakes ease off
 _CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
@@ -44,6 +46,12 @@ class Outlook(NamedTuple):
             return Clearances(limits.min_clearance, limits.margin)
         least = min(limits.min_clearance, _CLEARED_SHARE * cleared)
         return Clearances(least, min(limits.margin, cleared))
+
+    @property
+    def fair_miss(self) -> float:
+        """How far beside its end a path may finish, in m. What moves is better waited for."""
+        car = self.limits.vehicle
+        return _FAIR_MISS * car.width if self.vicinity.moving.size else 0.9 * NEAR_ENOUGH * car.length
 
 
 def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
@@ -108,7 +116,7 @@ def _unhindered(
         )
         if end <= outlook.grid[-1]:
             miss = abs(float(np.interp(end, lateral.stations, lateral.offset)))
-            cost = _MISS_COST * max(min(miss / limits.vehicle.width, 1.0) - _FAIR_MISS, 0.0)
+            cost = _MISS_COST * min(max(miss - outlook.fair_miss, 0.0) / limits.vehicle.width, 1.0)
     limit = _early_for_lower_limits(limit, path.speed_limit, distance, limits)
     limit = _braking_within_grip(limit, distance, path.curvature, limits)
     to_end = float(distance[-1] + end - stations[-1])

@@ -63,6 +63,9 @@ def _clashes(
     reached = (distance[piece] < stops[:, None]) | (piece == 0)
     arrive = np.where(reached, times[:, piece], np.nan)
     depart = np.where(distance[piece + 1] < stops[:, None], times[:, piece + 1], np.inf)
+    # What follows the car to its destination is no reason to stay away from it.
+    arrives = (stops[:, None] == profile.stop) & ~conflicts.in_front
+    depart = np.where(arrives, times[:, piece + 1], depart)
     gaps = _TIME_GAPS[:, None] * (_RESUME_FACTOR if motion.yielding else 1.0)
     enter, leave = (conflicts.enter - gaps)[:, None], (conflicts.leave + gaps)[:, None]
     return (arrive < leave) & (depart > enter), speeds, braking
