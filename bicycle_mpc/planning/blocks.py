@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.segment import Samples
-from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.planning.outlook import Outlook
 
 _CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yielded to
 _LAST_STRETCH = 2.0  # car lengths
@@ -39,27 +37,14 @@ class Blocks(NamedTuple):
         return Blocks(*[field[..., which] for field in self])
 
 
-class Clearances(NamedTuple):
-    least: float  # m
-    preferred: float
-
-
-def find_blocks(
-    line: Samples,
-    distance: Array,
-    to_end: Array,
-    timing: Timing,
-    capsules: Capsules,
-    wanted: Clearances,
-    gap_now: float,
-    limits: Limits,
-    direction: float,
-    crossing: bool,
-) -> Blocks:
-    """Each capsule wherever it may be while the car is at each station of `line`.
+def find_blocks(outlook: Outlook, timing: Timing, gap_now: float, crossing: bool) -> Blocks:
+    """Each capsule wherever it may be while the car is at each station.
 
     Those that cross the line are left out unless `crossing` is set.
     """
+    line, limits, wanted = outlook.line, outlook.limits, outlook.clearances
+    distance, to_end = outlook.grid - outlook.motion.station, outlook.segment.end - outlook.grid
+    capsules, direction = outlook.vicinity.fitted, outlook.segment.direction
     body, length = limits.body.travelling(direction), limits.vehicle.length
     place, turn = line.x + 1j * line.y, np.exp(1j * (line.sideslip - line.heading))
     window = body.half_length + np.abs(place[1:] - place[:-1]).max() / 2

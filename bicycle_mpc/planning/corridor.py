@@ -54,12 +54,12 @@ def excess(
 
 
 def line_misfits(segment: Segment, line: Samples, stations: Array, limits: Limits) -> bool:
-    """Whether a body that keeps to the line leaves a corridor that the user has drawn.
+    """Whether a body that keeps to the line leaves the corridor.
 
     A corridor narrower than the car where it stands only says to keep to the line.
     """
     body = limits.body
-    if not segment.bounded or line.left[0] + line.right[0] < 2 * body.half_width:
+    if line.left[0] + line.right[0] < 2 * body.half_width:
         return False
     arm = body.half_length + abs(body.offset)
     swing = arm * np.abs(line.sideslip).max() + arm**2 * np.abs(line.curvature).max() / 2

@@ -17,7 +17,7 @@ from bicycle_mpc.planning.blocks import Blocks
 from bicycle_mpc.planning.corridor import excess
 from bicycle_mpc.planning.dense_qp import DenseQp
 from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
-from bicycle_mpc.planning.segment import Samples, Segment
+from bicycle_mpc.planning.outlook import Outlook
 
 KNOTS = 22
 _STRETCHES = 4  # each has its own slack, so one narrow gap does not shrink every margin
@@ -43,23 +43,15 @@ class _Basis(NamedTuple):
 class OffsetProgram:
     """The program for one set of stations, to be solved for any choice of sides.
 
-    The lateral offset starts as `present` does. With `fitting`, it swings wide of a line on which
+    The lateral offset starts as `present` does. It swings wide of a line on which
     the body would leave the corridor.
     """
 
-    def __init__(
-        self,
-        qp: DenseQp,
-        segment: Segment,
-        line: Samples,
-        present: LateralOffset,
-        speed: float,
-        limits: Limits,
-        fitting: bool = False,
-    ) -> None:
-        stations, car = present.stations, limits.vehicle
+    def __init__(self, qp: DenseQp, outlook: Outlook, present: LateralOffset) -> None:
+        segment, line, limits = outlook.segment, outlook.line, outlook.limits
+        stations, speed, car = present.stations, outlook.motion.speed, limits.vehicle
         self._qp, self._line, self._present, self._limits = qp, line, present, limits
-        self._segment, self._fitting = segment, fitting
+        self._segment, self._outlook = segment, outlook
         spacing = round(float(stations[1] - stations[0]), 6)
         self._lead = lead = segment.direction * car.rear_length
         self._basis = basis = _basis(len(stations), spacing, lead)
@@ -86,7 +78,9 @@ class OffsetProgram:
         cruise = min(max(speed, float(line.speed[0]) / 2), float(line.speed.max()))
         reach = max(_SHIFT_TIME * cruise, 0.7 * car.length)
         self._at_end = stations >= segment.end - spacing
-        offset_weight = np.where(self._at_end & (stations < segment.end + 3 * spacing), np.sqrt(_END_WEIGHT), 1.0)
+        offset_weight = np.where(
+            self._at_end & (stations < segment.end + 3 * spacing), np.sqrt(_END_WEIGHT), 1.0
+        )
         slope_weight = reach * offset_weight
         cost = np.vstack(
             [
@@ -109,7 +103,7 @@ class OffsetProgram:
         self._margins = [quickest[:-1], quickest[:-1]]
         self._spacing = spacing
 
-    def room(self, fair_miss: float) -> tuple[Array, Array]:
+    def room(self) -> tuple[Array, Array]:
         """The offsets at each station that the corridor, the steering and the path's end allow."""
         right, left = self._corridor()
         # Turning moves the nose aside well before the centre of gravity.
@@ -119,9 +113,16 @@ class OffsetProgram:
         ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
         if self._at_end.any():
             to_end = self._spacing * np.cumsum(~self._at_end[::-1])[::-1]
-            home = fair_miss + _STEEPEST * np.maximum(to_end - self._limits.vehicle.length / 2, 0.0) / 2
+            home = (
+                self._outlook.fair_miss
+                + _STEEPEST * np.maximum(to_end - self._limits.vehicle.length / 2, 0.0) / 2
+            )
             floor, ceiling = np.maximum(floor, -home), np.minimum(ceiling, home)
         return np.minimum(floor, self._present.offset), np.maximum(ceiling, self._present.offset)
+
+    def prepare(self) -> None:
+        """Do now the part of `around` that is the same for every choice of sides."""
+        _ = self._corridor_rows
 
     def merge(self) -> LateralOffset | None:
         """Back to the segment, heeding neither obstacles nor corridor."""
@@ -155,15 +156,15 @@ class OffsetProgram:
         segment, present, limits, basis = self._segment, self._present, self._limits, self._basis
         stations = present.stations
         now = on_line = excess(
-            segment, trace(segment, None, stations), stations, limits, self._fitting
+            segment, trace(segment, None, stations), stations, limits, self._outlook.fitting
         )
         if present.offset.any():
             now = excess(
-                segment, trace(segment, present, stations), stations, limits, self._fitting
+                segment, trace(segment, present, stations), stations, limits, self._outlook.fitting
             )
         # Where the line or the present path is already nearer the edge, this one may be as well.
         allowed = np.maximum(np.maximum(on_line.outside, now.outside), -limits.min_clearance)
-        if self._fitting:
+        if self._outlook.fitting:
             allowed[:, :, on_line.misfits(limits)] = -limits.min_clearance
         across, arms = np.cos(self._line.sideslip), now.arms
         present_yaw = present.slope - self._lead * present.bend

@@ -1,120 +1,132 @@
 """Tries lateral offsets round what lies ahead, and takes the one whose speed profile is best."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.planning.blocks import Timing, find_blocks
+from bicycle_mpc.planning.blocks import Blocks, Timing, find_blocks
 from bicycle_mpc.planning.dense_qp import DenseQp
-from bicycle_mpc.planning.lateral_offset import LateralOffset, no_offset, trace
+from bicycle_mpc.planning.lateral_offset import LateralOffset, no_offset
 from bicycle_mpc.planning.offset_qp import OffsetProgram
+from bicycle_mpc.planning.outlook import Outlook
 from bicycle_mpc.planning.passing import choose_sides
-from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
+from bicycle_mpc.planning.speed_planning import plan_speed
 from bicycle_mpc.planning.speed_profile import SpeedProfile, arrival_times
 from bicycle_mpc.planning.yielding import CONTACT_COST, STAND_OFF
 
-_EARLY, _LATE, _TIME_DOUBT = 0.9, 1.2, 0.8  # the car arrives within these shares of plan, ± s
+_EARLY, _LATE = 0.9, 1.2  # the car arrives within these shares of its plan,
+_SOONER, _LATER = 0.4, 0.8  # and these s more
 _LONG_WAIT = 60.0  # s
 _CHANGE_TIME, _CHANGE_LENGTHS = 2.0, 2.5  # s and car lengths that a change of lane takes
 _CHOICES_TRIED = 2
 _WORTH_CHANGING = 0.5  # car lengths of progress
 _NEGLIGIBLE_OFFSET = 0.005  # car widths
 
-
-def choose_path(
-    outlook: Outlook, present: LateralOffset | None, profile: SpeedProfile | None, qp: DenseQp
-) -> tuple[LateralOffset | None, SpeedProfile]:
-    """The first new path that is clear, or else whichever path gets clearly furthest.
-
-    `profile` is that of the `present` path, if it is known already.
-    """
-    if present is None and not outlook.fitting:
-        profile = profile or plan_speed(outlook, None)
-        cleared = outlook.segment.clearance is not None
-        if profile.cost == 0 and (cleared or not profile.nearby.size):
-            return None, profile
-    chosen = present
-    for candidates in _attempts(outlook, present, qp):
-        for lateral in candidates:
-            known = profile if lateral is None and chosen is None else None
-            found = known or plan_speed(outlook, lateral)
-            if found.cost == 0:
-                return lateral, found
-            profile = profile or plan_speed(outlook, present)
-            if found.cost < profile.cost - _WORTH_CHANGING:
-                chosen, profile = lateral, found
-            if profile.cost == 0:
-                return chosen, profile
-        profile = profile or plan_speed(outlook, present)
-        if profile.cost < CONTACT_COST:
-            break
-    assert profile is not None
-    return chosen, profile
+Refinement = Generator[None, None, LateralOffset | None]
 
 
-def _attempts(
-    outlook: Outlook, present: LateralOffset | None, qp: DenseQp
-) -> Iterator[Iterator[LateralOffset | None]]:
-    """Candidates, worked out only when asked for. Each group is more desperate than the last."""
-    segment, grid, motion, limits = outlook.segment, outlook.grid, outlook.motion, outlook.limits
-    line = segment.sample(grid)
-    start = no_offset(grid) if present is None else present.at(grid)
-    distance = np.maximum(grid - motion.station, 0.0)
-    times = arrival_times(distance, line.speed, motion.speed, limits)
-    early, late = np.maximum(_EARLY * times - _TIME_DOUBT / 2, 0.0), _LATE * times + _TIME_DOUBT
-    gap_now = _gap_now(outlook, present)
-    program = None
+class PathChoice:
+    """Candidates start as the `present` path does, whose speed `profile` they have to beat."""
 
-    def candidates(timing: Timing, crossing: bool) -> Iterator[LateralOffset | None]:
-        nonlocal program
-        blocks = find_blocks(
-            line,
-            distance,
-            segment.end - grid,
-            timing,
-            outlook.vicinity.fitted,
-            outlook.clearances,
-            gap_now,
-            limits,
-            segment.direction,
-            crossing,
-        )
-        if (
-            present is None
-            and not outlook.fitting
-            and not (blocks.preferred.max(axis=1) > 0).all(axis=0).any()
-        ):
-            return  # the line leaves every margin
-        program = program or OffsetProgram(
-            qp, segment, line, start, motion.speed, limits, outlook.fitting
-        )
-        stand_off = STAND_OFF * limits.vehicle.length
-        choices = choose_sides(blocks, grid[1] - grid[0], program.room(outlook.fair_miss), start.offset, stand_off)
-        for sides in choices[:_CHOICES_TRIED]:
-            lateral = program.around(blocks, sides)
-            if lateral is not None:
-                negligible = (
-                    np.abs(lateral.offset).max() < _NEGLIGIBLE_OFFSET * limits.vehicle.width
-                )
-                yield None if negligible else lateral
+    def __init__(
+        self, outlook: Outlook, present: LateralOffset | None, profile: SpeedProfile, qp: DenseQp
+    ) -> None:
+        self._outlook, self._present, self._profile, self._qp = outlook, present, profile, qp
 
-    yield candidates(Timing(early, late), crossing=False)
-    if outlook.vicinity.moving.size:
-        yield candidates(Timing(early, late), crossing=True)
+    @property
+    def needless(self) -> bool:
+        """Whether the car is on its line, and nothing speaks against that."""
+        outlook, profile = self._outlook, self._profile
+        undisturbed = outlook.segment.clearance is not None or not profile.nearby.size
+        return self._present is None and not outlook.fitting and profile.cost == 0 and undisturbed
+
+    def best(self) -> tuple[LateralOffset | None, SpeedProfile]:
+        """The first new path that is clear, or else whichever path gets clearly furthest."""
+        chosen, profile = self._present, self._profile
+        for timing, crossing in self._attempts():
+            blocks = self._blocks(timing, crossing)
+            for sides in self._sides(blocks)[:_CHOICES_TRIED]:
+                lateral = self._around(blocks, sides)
+                if lateral is not self._present:
+                    found = plan_speed(self._outlook, lateral)
+                    if is_better(found, profile):
+                        chosen, profile = lateral, found
+                if profile.cost == 0:
+                    return chosen, profile
+            if profile.cost < CONTACT_COST:
+                break
+        return chosen, profile
+
+    def likeliest(self) -> Refinement:
+        """The first candidate, unchecked. It pauses, so that no one update bears the whole cost."""
+        yield
+        blocks = self._blocks(*next(self._attempts()))
+        yield
+        choices = self._sides(blocks)
+        if not choices:
+            return self._present
+        yield
+        self._program.prepare()
+        yield
+        lateral = self._around(blocks, choices[0])
+        yield
+        return lateral
+
+    def _attempts(self) -> Iterator[tuple[Timing, bool]]:
+        """When the car is where, and whether to steer round what crosses: ever more desperate."""
+        outlook, distance, limit = self._outlook, self._distance, self._outlook.line.speed
+        speed, limits = outlook.motion.speed, outlook.limits
+        if not outlook.vicinity.moving.size:
+            yield Timing(distance, distance), False  # it is all the same
+            return
+        soonest = arrival_times(distance, limit, speed, limits)
+        latest = arrival_times(distance, np.minimum(limit, self._profile.sight), speed, limits)
+        timing = Timing(np.maximum(_EARLY * soonest - _SOONER, 0.0), _LATE * latest + _LATER)
+        yield timing, False
+        yield timing, True
         # Look for a place to wait, out of the track of all that comes.
-        changed = distance > max(
-            _CHANGE_TIME * motion.speed, _CHANGE_LENGTHS * limits.vehicle.length
+        changed = distance > max(_CHANGE_TIME * speed, _CHANGE_LENGTHS * limits.vehicle.length)
+        waiting = Timing(timing.early, timing.late + _LONG_WAIT * changed)
+        yield waiting, False
+        yield waiting, True
+
+    @cached_property
+    def _distance(self) -> Array:
+        return np.maximum(self._outlook.grid - self._outlook.motion.station, 0.0)
+
+    @cached_property
+    def _start(self) -> LateralOffset:
+        grid = self._outlook.grid
+        return no_offset(grid) if self._present is None else self._present.at(grid)
+
+    @cached_property
+    def _program(self) -> OffsetProgram:
+        return OffsetProgram(self._qp, self._outlook, self._start)
+
+    def _blocks(self, timing: Timing, crossing: bool) -> Blocks:
+        return find_blocks(self._outlook, timing, self._profile.gap_now, crossing)
+
+    def _sides(self, blocks: Blocks) -> list[Array]:
+        outlook = self._outlook
+        intrudes = (blocks.preferred.max(axis=1) > 0).all(axis=0).any()
+        if self._present is None and not (outlook.fitting or intrudes):
+            return []
+        spacing, stand_off = (
+            outlook.grid[1] - outlook.grid[0],
+            STAND_OFF * outlook.limits.vehicle.length,
         )
-        waiting = Timing(early, late + _LONG_WAIT * changed)
-        yield candidates(waiting, crossing=False)
-        yield candidates(waiting, crossing=True)
+        return choose_sides(blocks, spacing, self._program.room(), self._start.offset, stand_off)
+
+    def _around(self, blocks: Blocks, sides: Array) -> LateralOffset | None:
+        """The present path, if the program has no answer."""
+        lateral = self._program.around(blocks, sides)
+        if lateral is None:
+            return self._present
+        negligible = _NEGLIGIBLE_OFFSET * self._outlook.limits.vehicle.width
+        return None if np.abs(lateral.offset).max() < negligible else lateral
 
 
-def _gap_now(outlook: Outlook, present: LateralOffset | None) -> float:
-    here = trace(outlook.segment, present, np.array([outlook.motion.station]))
-    body = outlook.limits.body.travelling(outlook.segment.direction)
-    facing: Array = np.exp(1j * (here.heading - here.sideslip))
-    return float(
-        outlook.vicinity.fitted.gaps(body, here.x + 1j * here.y, facing).min(initial=np.inf)
-    )
+def is_better(found: SpeedProfile, present: SpeedProfile) -> bool:
+    return found.cost == 0 or found.cost < present.cost - _WORTH_CHANGING

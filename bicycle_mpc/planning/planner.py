@@ -1,30 +1,39 @@
 """Chooses the reference along a segment, and keeps to it until there is a reason not to."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.corridor import line_misfits
 from bicycle_mpc.planning.lateral_offset import LateralOffset
 from bicycle_mpc.planning.offset_qp import KNOTS, OffsetProgram, offset_solver
+from bicycle_mpc.planning.outlook import Outlook, station_grid
 from bicycle_mpc.planning.path import Path
-from bicycle_mpc.planning.path_choice import choose_path
+from bicycle_mpc.planning.path_choice import PathChoice, Refinement, is_better
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
-from bicycle_mpc.planning.speed_planning import Outlook, plan_speed
-from bicycle_mpc.planning.speed_profile import Motion
+from bicycle_mpc.planning.speed_planning import plan_speed
+from bicycle_mpc.planning.speed_profile import Motion, SpeedProfile
 from bicycle_mpc.world.surroundings import Surroundings
-from bicycle_mpc.world.vicinity import NOTHING
 
 _LOOK_AHEAD = 5.0  # s, or the horizon if that is longer
 _STATIONS_PER_KNOT = 3
-_REPLAN_PERIOD = 0.29  # s; the speed profile is planned at every update
+_CHOICE_PERIOD = 0.29  # s between choices of path, while the world changes or stops the car
+_QUIET_PERIOD = 0.99  # s otherwise
+_PROFILE_LIFE = 0.49  # s for which a speed profile holds in a world that does not change
+_STEP_TIME = 0.051  # s of driving for each step of a refinement
+_HURRY_TIME = 2.3  # s: a path that has the car brake sooner than this is replaced at once
 _STRAY_OFFSET = 0.35  # car widths: further off its path, the car gets a new one from where it is
 _STRAY_YAW = 0.35  # rad
 _STRAY_YAW_AT_REST = 0.1  # beyond this, standing still can seem the best way to track
+
+
+class _Held(NamedTuple):
+    profile: SpeedProfile
+    time: float
+    grounds: tuple[object, ...]  # all that it depends on but the car's motion and lateral offset
 
 
 class Planner:
@@ -32,85 +41,101 @@ class Planner:
         self.limits = limits
         self._look_ahead = max(_LOOK_AHEAD, horizon_time)
         stride = math.ceil(_STATIONS_PER_KNOT * self._look_ahead / _LOOK_AHEAD)
-        self._steps = np.arange(stride * (KNOTS - 1) + 1)
+        self._station_count = stride * (KNOTS - 1) + 1
         self._qp = offset_solver()
         self.forget()
 
     def forget(self) -> None:
-        self._lateral: LateralOffset | None = None
         self.stray = 0.0  # m between the car and its path
         self._segment: Segment | None = None
-        self._planned_at = -math.inf
-        self._time, self._fitting = 0.0, False
+        self._time = 0.0
+        self._world_at_choice: object = None
         self._car_on_segment = (0.0, 0.0, 0.0)  # station, offset and heading error
+        self._restart(None)
 
     def plan(
         self, situation: Situation, path: Path, surroundings: Surroundings, yielding: bool
     ) -> Reference:
         """`yielding` says that the last reference stopped for an obstacle."""
-        time, segment, car = situation.time, path.segment, self.limits.vehicle
-        speed = math.hypot(max(situation.state.u * segment.direction, 0.0), situation.state.v)
-        onward = situation.acceleration * segment.direction
-        onward = min(max(onward, -car.max_braking), car.max_acceleration)
-        motion = Motion(path.station, speed, onward, yielding)
-        wheel = situation.wheel + situation.steering_offset
-        sideslip = math.atan(wheel * car.rear_length / car.wheelbase)
-        grid = self._grid(segment, motion)
+        time, segment, limits = situation.time, path.segment, self.limits
+        motion = _motion(situation, path, yielding, limits)
         if segment is not self._segment:
             self._carry_over(path, motion.speed * (time - self._time))
         self._time = time
         self._car_on_segment = path.station, path.offset, path.heading_error
-        if self._has_strayed(path, speed):
-            self._start_from_car(path, grid, motion, sideslip)
-        due = not 0 <= time - self._planned_at < _REPLAN_PERIOD
-        outlook = self._outlook(segment, grid, motion, surroundings, due)
-        profile = None
-        if not due:
-            profile = plan_speed(outlook, self._lateral)
-            due = profile.yields and not yielding
-        if due:
-            self._planned_at = time
-            if (
-                yielding
-                and self.stray > self.limits.min_clearance
-                and speed < self.limits.rest_speed
-            ):
-                # It may be the path that has no room, and not the car.
-                self._start_from_car(path, grid, motion, sideslip)
-                self._planned_at = time
-            self._lateral, profile = choose_path(outlook, self._lateral, profile, self._qp)
-        assert profile is not None
+        strayed = self._has_strayed(path, motion)
+        grid = station_grid(segment, motion, self._look_ahead, self._station_count, limits)
+        outlook = Outlook(segment, grid, motion, surroundings, self.stray, limits)
+        if strayed:
+            self._restart(self._from_the_car(outlook, path, situation))
+        profile = self._improved(outlook, self._present_profile(outlook), situation.period)
         return Reference(segment, self._lateral, profile, motion)
 
-    def _outlook(
-        self, segment: Segment, grid: Array, motion: Motion, surroundings: Surroundings, due: bool
-    ) -> Outlook:
-        limits, vicinity = self.limits, NOTHING
-        if due or not surroundings.is_empty:
-            line = segment.sample(grid)
-            if due:
-                self._fitting = line_misfits(segment, line, grid, limits)
-            widest = float(max(line.left.max(), line.right.max())) + self.stray
-            reach = widest + limits.vehicle.length + limits.margin + grid[1] - grid[0]
-            vicinity = surroundings.along(line.x + 1j * line.y, reach)
-        return Outlook(segment, grid, motion, vicinity, surroundings, self._fitting, limits)
+    def _restart(self, lateral: LateralOffset | None) -> None:
+        self._lateral = lateral
+        self._held: _Held | None = None
+        self._refinement: Refinement | None = None
+        self._chosen_at = -math.inf
 
-    def _grid(self, segment: Segment, motion: Motion) -> Array:
-        """Stations out to past the stopping distance. The spacing changes in steps, and rarely."""
-        car, speed = self.limits.vehicle, motion.speed
-        soon = min(
-            speed + car.max_acceleration * self._look_ahead / 2, max(segment.top_speed, speed)
+    def _present_profile(self, outlook: Outlook) -> SpeedProfile:
+        held = self._held
+        if (
+            held
+            and 0 <= self._time - held.time < _PROFILE_LIFE
+            and held.grounds == _grounds(outlook)
+        ):
+            profile = held.profile.seen_from(outlook.motion.station)
+            if (
+                profile
+                and profile.braking == self.limits.braking
+                and not outlook.surroundings.moves
+            ):
+                return profile
+        return self._take(outlook, self._lateral, plan_speed(outlook, self._lateral))
+
+    def _take(
+        self, outlook: Outlook, lateral: LateralOffset | None, profile: SpeedProfile
+    ) -> SpeedProfile:
+        self._lateral, self._held = lateral, _Held(profile, self._time, _grounds(outlook))
+        return profile
+
+    def _improved(self, outlook: Outlook, profile: SpeedProfile, period: float) -> SpeedProfile:
+        """Looks for a better path now and then: at once if it is urgent, or else bit by bit."""
+        motion, limits, world = outlook.motion, self.limits, outlook.surroundings.version
+        braking = motion.speed * (_HURRY_TIME + motion.speed / (2 * limits.braking))
+        urgent = profile.cost > 0 and (
+            not profile.blocked or profile.stop < braking + limits.vehicle.length
         )
-        reach = (
-            max(
-                soon * self._look_ahead, speed * (0.6 * speed / self.limits.braking + car.drive_lag)
-            )
-            + 3 * car.length
-        )
-        finest = car.length / 8
-        level = max(math.ceil(2 * math.log2(reach / self._steps[-1] / finest)), 0)
-        spacing = finest * 2 ** (level / 2)
-        return spacing * (math.floor(motion.station / spacing) + self._steps)
+        quiet = profile.cost == 0 and world == self._world_at_choice
+        due = not 0 <= self._time - self._chosen_at < (_QUIET_PERIOD if quiet else _CHOICE_PERIOD)
+        first = self._chosen_at == -math.inf
+        if (due and (urgent or first or not self._refinement)) or (
+            urgent and profile.yields > motion.yielding
+        ):
+            self._chosen_at, self._world_at_choice, self._refinement = self._time, world, None
+            choice = PathChoice(outlook, self._lateral, profile, self._qp)
+            if choice.needless:
+                return profile
+            if urgent or first:
+                lateral, profile = choice.best()
+                return (
+                    profile if lateral is self._lateral else self._take(outlook, lateral, profile)
+                )
+            self._refinement = choice.likeliest()
+        return self._refined(outlook, profile, period) if self._refinement else profile
+
+    def _refined(self, outlook: Outlook, profile: SpeedProfile, period: float) -> SpeedProfile:
+        assert self._refinement is not None
+        try:
+            for _ in range(math.ceil(period / _STEP_TIME)):
+                next(self._refinement)
+        except StopIteration as finished:
+            self._refinement = None
+            if finished.value is not self._lateral:
+                found = plan_speed(outlook, finished.value)
+                if is_better(found, profile):
+                    return self._take(outlook, finished.value, found)
+        return profile
 
     def _carry_over(self, path: Path, driven: float) -> None:
         """A new segment where the old one was keeps its offset: planners resend routes."""
@@ -121,26 +146,32 @@ class Planner:
             and abs(path.offset - offset) < _STRAY_OFFSET * self.limits.vehicle.width
             and abs(path.heading_error - heading_error) < _STRAY_YAW / 2
         )
-        if self._lateral is not None and same_line:
-            moved = self._lateral.stations + (path.station - station - driven)
-            self._lateral = self._lateral._replace(stations=moved)
-        else:
-            self._lateral = None
-        self._segment, self._planned_at = path.segment, -math.inf
+        lateral, self._segment = self._lateral if same_line else None, path.segment
+        moved = path.station - station - driven
+        self._restart(lateral and lateral._replace(stations=lateral.stations + moved))
 
-    def _has_strayed(self, path: Path, speed: float) -> bool:
-        offset, yaw = path.offset, path.heading_error
-        if self._lateral is not None:
-            here = self._lateral.at(np.array([path.station]))
-            offset, yaw = offset - float(here.offset[0]), yaw - float(here.yaw[0])
+    def _has_strayed(self, path: Path, motion: Motion) -> bool:
+        limits, lateral, offset, yaw = self.limits, self._lateral, path.offset, path.heading_error
+        if lateral is not None:
+            offset -= float(np.interp(path.station, lateral.stations, lateral.offset))
+            yaw -= float(np.interp(path.station, lateral.stations, lateral.yaw, right=0.0))
         self.stray = abs(offset)
-        askew = _STRAY_YAW if speed > self.limits.crawl_speed / 2 else _STRAY_YAW_AT_REST
-        return self.stray > _STRAY_OFFSET * self.limits.vehicle.width or abs(yaw) > askew
+        most_offset, most_yaw = _STRAY_OFFSET * limits.vehicle.width, _STRAY_YAW
+        if motion.speed < limits.crawl_speed / 2:
+            most_yaw = _STRAY_YAW_AT_REST
+        if motion.yielding and motion.speed < limits.rest_speed:
+            # It may be the path that has no room, and not the car.
+            waited = self._time - self._chosen_at >= _CHOICE_PERIOD
+            most_offset = limits.min_clearance if waited else most_offset
+        return self.stray > most_offset or abs(yaw) > most_yaw
 
-    def _start_from_car(self, path: Path, grid: Array, motion: Motion, sideslip: float) -> None:
-        segment = path.segment
-        line = segment.sample(grid)
-        lead, behind = segment.direction * self.limits.vehicle.rear_length, motion.station - grid[0]
+    def _from_the_car(
+        self, outlook: Outlook, path: Path, situation: Situation
+    ) -> LateralOffset | None:
+        car, grid = self.limits.vehicle, outlook.grid
+        wheel = situation.wheel + situation.steering_offset
+        sideslip = math.atan(wheel * car.rear_length / car.wheelbase)
+        lead, behind = path.segment.direction * car.rear_length, path.station - grid[0]
         bend = (math.sin(sideslip) - math.sin(path.here.sideslip)) / lead
         shrink = max(1 - path.here.curvature * path.offset, 0.2)
         # The grid begins a little behind the car.
@@ -148,7 +179,15 @@ class Planner:
         offset = path.offset - behind * (slope + behind * bend / 2)
         values = (offset, slope, bend, path.heading_error)
         here = LateralOffset(grid, *(np.full(len(grid), value) for value in values))
-        self._lateral = OffsetProgram(
-            self._qp, segment, line, here, motion.speed, self.limits
-        ).merge()
-        self._planned_at = -math.inf
+        return OffsetProgram(self._qp, outlook, here).merge()
+
+
+def _motion(situation: Situation, path: Path, yielding: bool, limits: Limits) -> Motion:
+    car, direction = limits.vehicle, path.segment.direction
+    speed = math.hypot(max(situation.state.u * direction, 0.0), situation.state.v)
+    onward = min(max(situation.acceleration * direction, -car.max_braking), car.max_acceleration)
+    return Motion(path.station, speed, onward, yielding)
+
+
+def _grounds(outlook: Outlook) -> tuple[object, ...]:
+    return outlook.surroundings.version, outlook.limits, outlook.segment.placement

@@ -1,57 +1,24 @@
 """Chooses how fast to drive a path, and where to stop on it so as to touch nothing."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.blocks import Clearances
 from bicycle_mpc.planning.conflicts import closed_pieces, find_conflicts
 from bicycle_mpc.planning.corridor import excess
 from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
-from bicycle_mpc.planning.path import NEAR_ENOUGH
-from bicycle_mpc.planning.segment import Samples, Segment, bend_speed, brake_in_time
-from bicycle_mpc.planning.speed_profile import Motion, Reason, SpeedProfile, spare_grip
+from bicycle_mpc.planning.outlook import Outlook
+from bicycle_mpc.planning.segment import Samples, bend_speed, brake_in_time
+from bicycle_mpc.planning.speed_profile import Reason, SpeedProfile, spare_grip
 from bicycle_mpc.planning.sweep import NARROW_SHARE, Sweep, standing_gaps
 from bicycle_mpc.planning.yielding import behind_leader, best_stop, is_clear
 from bicycle_mpc.world.capsules import Capsules
-from bicycle_mpc.world.surroundings import Surroundings
-from bicycle_mpc.world.vicinity import Vicinity
 
 _MISS_COST = 1e2  # per car width beside the end
-_FAIR_MISS = 0.15  # car widths
 _REACTION_TIME = 0.1  # s from a scan to the command that answers it
 _SETTLING_TIME = 0.2  # s before a lower speed limit, in which the brakes ease off
-_CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
-
-
-class Outlook(NamedTuple):
-    """What lies ahead of the car, whichever lateral offset it takes."""
-
-    segment: Segment
-    grid: Array  # stations fixed to the segment, so that a place to stop at stays where it is
-    motion: Motion
-    vicinity: Vicinity
-    surroundings: Surroundings
-    fitting: bool  # on the line itself, the body would leave the corridor
-    limits: Limits
-
-    @property
-    def clearances(self) -> Clearances:
-        """A segment that a search has cleared needs no more room than the search gave it."""
-        limits, cleared = self.limits, self.segment.clearance
-        if cleared is None:
-            return Clearances(limits.min_clearance, limits.margin)
-        least = min(limits.min_clearance, _CLEARED_SHARE * cleared)
-        return Clearances(least, min(limits.margin, cleared))
-
-    @property
-    def fair_miss(self) -> float:
-        """How far beside its end a path may finish, in m. What moves is better waited for."""
-        car = self.limits.vehicle
-        return _FAIR_MISS * car.width if self.vicinity.moving.size else 0.9 * NEAR_ENOUGH * car.length
 
 
 def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
@@ -66,7 +33,8 @@ def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
     profile = _within_sight(profile, sweep, outlook)
     standing, moving = outlook.vicinity.standing, outlook.vicinity.moving
     gaps = standing_gaps(sweep, standing, profile.distance, outlook.clearances.least, limits)
-    profile = _slowed_in_narrows(profile, gaps.least, limits)._replace(nearby=gaps.nearby)
+    profile = _slowed_in_narrows(profile, gaps.least, limits)
+    profile = profile._replace(nearby=gaps.nearby, gap_now=gaps.now)
     closed = gaps.closed
     if outlook.fitting:
         closed = closed | _outside_corridor(outlook, path, stations)
@@ -164,7 +132,8 @@ def _within_sight(profile: SpeedProfile, sweep: Sweep, outlook: Outlook) -> Spee
     car, braking = limits.vehicle, limits.catch_up_braking
     lost = braking * (_REACTION_TIME + car.drive_lag + car.max_braking / limits.jerk / 2)
     speed = math.sqrt(lost**2 + 2 * braking * max(free, 0.0)) - lost
-    return profile.capped(max(speed, limits.crawl_speed), Reason.UNSEEN)
+    speed = max(speed, limits.crawl_speed)
+    return profile.capped(speed, Reason.UNSEEN)._replace(sight=speed)
 
 
 def _slowed_in_narrows(profile: SpeedProfile, gaps: Array, limits: Limits) -> SpeedProfile:

@@ -44,8 +44,18 @@ class SpeedProfile(NamedTuple):
     nearby: Capsules = NO_CAPSULES  # what comes near the path
     cost: float = 0.0  # car lengths of progress lost
     reason: Reason = Reason.NONE
+    sight: float = math.inf  # m/s that what has been seen allows
+    gap_now: float = math.inf  # m to what stands beside the car, if that is near
     yields: bool = False  # the stop is for an obstacle or the corridor
     blocked: bool = False  # and that is not about to leave
+
+    def seen_from(self, station: float) -> "SpeedProfile | None":
+        """The same for a car that has moved along it. None if it has left it."""
+        if not self.stations[0] <= station < self.stations[-1]:
+            return None
+        driven = float(np.interp(station, self.stations, self.distance))
+        stop = max(self.stop - driven, 0.0)
+        return SpeedProfile(self.stations, self.distance - driven, self.limit, stop, *self[4:])
 
     def capped(self, limit: Array | float, reason: Reason) -> "SpeedProfile":
         lower = np.minimum(self.limit, limit)

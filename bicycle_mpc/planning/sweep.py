@@ -57,6 +57,7 @@ class Gaps(NamedTuple):
     least: Array  # m for each piece; inf where nothing is near
     closed: np.ndarray  # whether the car may not drive that piece
     nearby: Capsules
+    now: float = np.inf  # m, on the first piece, if something is nearby
 
 
 def standing_gaps(
@@ -86,9 +87,10 @@ def standing_gaps(
         quarter = 4 * piece + 2 * (seen.real > 0) + (seen.imag > 0)
         kept = kept[np.unique(quarter[kept], return_index=True)[1]]
     nearby = standing.select(np.unique(index[kept]))
+    first = float(gap[: piece.searchsorted(1)].min(initial=np.inf))
     narrow = (gap < max(NARROW_SHARE * limits.margin, floor)).nonzero()[0]
     if not len(narrow):
-        return Gaps(least, closed, nearby)
+        return Gaps(least, closed, nearby, first)
     piece, pairs = piece[narrow], pairs.select(narrow)
     gap = pairs.gaps(sweep.body, *sweep.poses(piece)).min(axis=0)
     np.minimum.at(least, piece, gap)
@@ -99,4 +101,4 @@ def standing_gaps(
     allowed = np.where(distance[piece] < _EASING_DISTANCE * limits.vehicle.length, eased, floor)
     allowed = np.where(now < 0, now - floor / 2, allowed)
     closed[piece[gap < allowed]] = True
-    return Gaps(least, closed, nearby)
+    return Gaps(least, closed, nearby, float(now.min()) if piece[0] == 0 else first)

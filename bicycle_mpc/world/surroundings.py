@@ -13,7 +13,7 @@ from bicycle_mpc.world.capsules import Capsules
 from bicycle_mpc.world.fitting import fit_capsules, fit_surface
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
 from bicycle_mpc.world.shapes import Shapes
-from bicycle_mpc.world.vicinity import Tiles, Vicinity
+from bicycle_mpc.world.vicinity import NOTHING, Tiles, Vicinity
 
 _DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its size
 _TOLERANCE = 0.01  # car widths by which a finely drawn obstacle may grow
@@ -43,7 +43,9 @@ class Surroundings:
         self._limits, self._senses = limits, senses
         self.obstacles: list[Obstacle] = []  # those given, then those that move in scans
         self._shapes = Shapes()
-        self._vicinity: tuple[Hashable, Vicinity] | None = None  # the last that `along` gave
+        self.given = NOTHING  # the obstacles alone
+        self._changes = 0
+        self._vicinity: tuple[Hashable, Vicinity] = None, NOTHING  # the last that `along` gave
 
     def configure(self, limits: Limits) -> None:
         self._limits = limits
@@ -52,14 +54,28 @@ class Surroundings:
     def is_empty(self) -> bool:
         return not self.obstacles and self._active_senses() is None
 
+    @property
+    def is_sensed(self) -> bool:
+        return self._active_senses() is not None
+
+    @property
+    def moves(self) -> bool:
+        return self.given.moving.size > 0
+
+    @property
+    def version(self) -> Hashable:
+        """It stays the same for as long as the surroundings do."""
+        return self._changes, self._senses and self._senses.version
+
     def observe(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Take the obstacles as they are at `time`, which is when the next command acts."""
         present = list(obstacles)
         if senses := self._active_senses():
-            present += senses.moving(time)
+            present += [each for each in senses.moving(time) if not _is_among(each, obstacles)]
         if present != self.obstacles:
             self.obstacles, self._shapes = present, self._outlined(present)
-            self._vicinity = None
+            self.given = Vicinity(self._shapes.capsules)
+            self._changes += 1
 
     def around(self, centre: complex, reach: float) -> Shapes:
         """Every obstacle, and what is sensed within `reach` of `centre`."""
@@ -84,14 +100,14 @@ class Surroundings:
 
     def along(self, places: Array, reach: float) -> Vicinity:
         """Every obstacle, and what is sensed within `reach` of any of `places`."""
-        senses, width = self._active_senses(), self._limits.vehicle.width
-        tiles = Tiles(places, reach) if senses else None
-        key: Hashable = (senses.version, tiles.key) if senses and tiles else None
-        if self._vicinity is None or key != self._vicinity[0]:
-            points, spacing = places[:0], 0.0
-            if senses and tiles:
-                points, spacing = tiles.among(senses.points(*tiles.circle)), senses.spacing
-            self._vicinity = key, Vicinity(self._shapes.capsules, points, spacing, width)
+        senses = self._active_senses()
+        if senses is None:
+            return self.given
+        tiles = Tiles(places, reach)
+        key = self.version, tiles.key
+        if key != self._vicinity[0]:
+            points, width = tiles.among(senses.points(*tiles.circle)), self._limits.vehicle.width
+            self._vicinity = key, Vicinity(self._shapes.capsules, points, senses.spacing, width)
         return self._vicinity[1]
 
     def standing(self, centre: complex, reach: float) -> Shapes:
@@ -127,6 +143,15 @@ class Surroundings:
             radius = capsules.radius + ~moves * _DRIFT_TIME * speed
             capsules = capsules._replace(radius=radius, velocity=moves * capsules.velocity)
         return Shapes(capsules, polygons)
+
+
+def _is_among(seen: Obstacle, given: Sequence[Obstacle]) -> bool:
+    """Whether scans show what the user's tracker has reported too, and knows better."""
+    return any(
+        math.hypot(seen.x - each.x, seen.y - each.y) < each.radius
+        and math.hypot(seen.vx - each.vx, seen.vy - each.vy) < math.hypot(each.vx, each.vy) / 2
+        for each in given
+    )
 
 
 def _crowds(

@@ -9,13 +9,20 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
 from bicycle_mpc.world.fitting import POINT_RADIUS, fit_surface
 
+_NOWHERE = np.empty(0, complex)
 _NEIGHBOURS = np.array([[-1], [0], [1]])
 
 
 class Vicinity:
     """Sensed points change with every scan, so they are fitted only when a path is chosen."""
 
-    def __init__(self, given: Capsules, points: Array, spacing: float, car_width: float) -> None:
+    def __init__(
+        self,
+        given: Capsules,
+        points: Array = _NOWHERE,
+        spacing: float = 0.0,
+        car_width: float = 0.0,
+    ) -> None:
         self._given, self._surface = given, (points, spacing, car_width)
         moves = given.velocity != 0
         self.standing, self.moving = given, NO_CAPSULES
@@ -33,7 +40,7 @@ class Vicinity:
         return Capsules.joined([self._given, fit_surface(*self._surface)])
 
 
-NOTHING = Vicinity(NO_CAPSULES, np.empty(0, complex), 0.0, 0.0)
+NOTHING = Vicinity(NO_CAPSULES)
 
 
 class Tiles:

@@ -1,0 +1,89 @@
+"""What lies ahead of the car, whichever lateral offset it takes."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bicycle_mpc.arrays import Array
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.planning.corridor import line_misfits
+from bicycle_mpc.planning.path import NEAR_ENOUGH
+from bicycle_mpc.planning.segment import Samples, Segment
+from bicycle_mpc.planning.speed_profile import Motion
+from bicycle_mpc.world.surroundings import Surroundings
+from bicycle_mpc.world.vicinity import Vicinity
+
+_FAIR_MISS = 0.15  # car widths
+_CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
+
+
+class Clearances(NamedTuple):
+    least: float  # m
+    preferred: float
+
+
+class Outlook:
+    def __init__(
+        self,
+        segment: Segment,
+        grid: Array,
+        motion: Motion,
+        surroundings: Surroundings,
+        stray: float,
+        limits: Limits,
+    ) -> None:
+        """`grid` holds stations fixed to the segment, so that a place to stop at stays put."""
+        self.segment, self.grid, self.motion, self.limits = segment, grid, motion, limits
+        self.surroundings, self._stray = surroundings, stray
+
+    @cached_property
+    def line(self) -> Samples:
+        return self.segment.sample(self.grid)
+
+    @cached_property
+    def vicinity(self) -> Vicinity:
+        if not self.surroundings.is_sensed:
+            return self.surroundings.given
+        line, limits = self.line, self.limits
+        widest = max(line.left.max(), line.right.max()) + self._stray
+        reach = widest + limits.vehicle.length + limits.margin + self.grid[1] - self.grid[0]
+        return self.surroundings.along(line.x + 1j * line.y, float(reach))
+
+    @cached_property
+    def fitting(self) -> bool:
+        """Whether, on the line itself, the body would leave a corridor that the user has drawn."""
+        segment = self.segment
+        return segment.bounded and line_misfits(segment, self.line, self.grid, self.limits)
+
+    @property
+    def clearances(self) -> Clearances:
+        """A segment that a search has cleared needs no more room than the search gave it."""
+        limits, cleared = self.limits, self.segment.clearance
+        if cleared is None:
+            return Clearances(limits.min_clearance, limits.margin)
+        least = min(limits.min_clearance, _CLEARED_SHARE * cleared)
+        return Clearances(least, min(limits.margin, cleared))
+
+    @property
+    def fair_miss(self) -> float:
+        """How far beside its end a path may finish, in m. What moves is better waited for."""
+        car = self.limits.vehicle
+        if self.vicinity.moving.size:
+            return _FAIR_MISS * car.width
+        return 0.9 * NEAR_ENOUGH * car.length
+
+
+def station_grid(
+    segment: Segment, motion: Motion, time: float, count: int, limits: Limits
+) -> Array:
+    """Stations for `time` s, and to past the stopping distance. The spacing changes rarely."""
+    car, speed = limits.vehicle, motion.speed
+    soon = min(speed + car.max_acceleration * time / 2, max(segment.top_speed, speed))
+    stopping = speed * (0.6 * speed / limits.braking + car.drive_lag)
+    reach, finest = max(soon * time, stopping) + 3 * car.length, car.length / 8
+    level = max(math.ceil(2 * math.log2(reach / (count - 1) / finest)), 0)
+    spacing = finest * 2 ** (level / 2)
+    first = math.floor(motion.station / spacing)
+    return spacing * np.arange(first, first + count)
