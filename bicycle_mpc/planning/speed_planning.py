@@ -129,7 +129,7 @@ def _within_sight(profile: SpeedProfile, sweep: Sweep, outlook: Outlook) -> Spee
     free = outlook.surroundings.free_distance(leading_end, profile.distance)
     if free >= profile.stop:
         return profile
-    car, braking = limits.vehicle, limits.catch_up_braking
+    car, braking = limits.vehicle, min(limits.vehicle.max_braking, limits.grip)
     lost = braking * (_REACTION_TIME + car.drive_lag + car.max_braking / limits.jerk / 2)
     speed = math.sqrt(lost**2 + 2 * braking * max(free, 0.0)) - lost
     speed = max(speed, limits.crawl_speed)
