@@ -6,10 +6,12 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.outlook import Outlook
+from bicycle_mpc.world.capsules import Capsules
 
 _CROSSING_SLOPE = 0.2  # an obstacle that drifts sideways more than this is yielded to
 _LAST_STRETCH = 2.0  # car lengths
 _OPENING_SLOPE = 0.1  # m of margin won for each metre from the car, or from the segment's end
+_MANY_PAIRS, _MOST_LANES = 400, 100
 _SIDES = np.array([[1.0], [-1.0]])
 
 
@@ -44,31 +46,34 @@ def find_blocks(outlook: Outlook, timing: Timing, gap_now: float, crossing: bool
     """
     line, limits, wanted = outlook.line, outlook.limits, outlook.clearances
     distance, to_end = outlook.grid - outlook.motion.station, outlook.segment.end - outlook.grid
-    capsules, direction = outlook.vicinity.fitted, outlook.segment.direction
-    body, length = limits.body.travelling(direction), limits.vehicle.length
+    body, length = limits.body.travelling(outlook.segment.direction), limits.vehicle.length
     place, turn = line.x + 1j * line.y, np.exp(1j * (line.sideslip - line.heading))
     window = body.half_length + np.abs(place[1:] - place[:-1]).max() / 2
     mean, doubt = (timing.late + timing.early) / 2, (timing.late - timing.early) / 2
     wide = np.maximum(np.maximum(line.left, line.right), body.half_width) + wanted.preferred
     count = np.count_nonzero(to_end >= 0) or 1
     centres = (place + body.offset * turn.conj())[:count]
+    standing, moving = outlook.vicinity
     # A first cut, with each capsule as a disc that covers its whole motion.
-    moving = capsules.velocity.nonzero()[0]
-    station, index = capsules.near(centres, np.hypot(wide[:count], window + wanted.preferred))
-    if len(moving):
-        stands = capsules.velocity[index] == 0
-        station = np.concatenate([station[stands], np.repeat(np.arange(count), len(moving))])
-        index = np.concatenate([index[stands], np.tile(moving, count)])
-    middle = capsules.middle[index] + capsules.velocity[index] * mean[station]
-    middle = (middle - centres[station]) * turn[station]
-    size = (capsules.half + capsules.radius)[index] + np.abs(capsules.velocity)[index] * doubt[
-        station
-    ]
+    station, index = standing.near(centres, np.hypot(wide[:count], window + wanted.preferred))
+    middle = (standing.middle[index] - centres[station]) * turn[station]
+    size = (standing.half + standing.radius)[index]
+    if len(index) > _MANY_PAIRS:
+        kept = _outermost(station, middle, size, window, body.half_width)
+        station, index, middle, size = station[kept], index[kept], middle[kept], size[kept]
+    each = standing.select(index)
+    if moving.size:
+        beside, mover = np.divmod(np.arange(count * moving.size), moving.size)
+        movers = moving.select(mover)
+        later = (movers.after(mean[beside]).middle - centres[beside]) * turn[beside]
+        swept = movers.half + movers.radius + np.abs(movers.velocity) * doubt[beside]
+        station, index = np.append(station, beside), np.append(index, standing.size + mover)
+        middle, size = np.append(middle, later), np.append(size, swept)
+        each = Capsules.joined([each, movers])
     near = np.abs(middle.real) < size + window + wanted.preferred
     near &= np.abs(middle.imag) < size + wide[station]
-    station, index, middle = station[near], index[near], middle[near]
+    station, index, middle, each = station[near], index[near], middle[near], each.select(near)
 
-    each = capsules.select(index)
     axis, velocity = each.axis * turn[station], each.velocity * turn[station]
     sweep = np.zeros(len(station), complex)  # half of the motion that matters
     if velocity.any():
@@ -119,5 +124,24 @@ def find_blocks(outlook: Outlook, timing: Timing, gap_now: float, crossing: bool
         matters & (velocity.real > limits.crawl_speed) & (to_end[station] < _LAST_STRETCH * length)
     )
     if leaves.any():
-        matters &= ~np.isin(each.owner, each.owner[leaves])
+        matters &= ~np.isin(each.owner, each.owner[leaves]) | (velocity == 0)
     return Blocks(station, index, least.max(axis=1), preferred, lever).select(matters)
+
+
+def _outermost(
+    station: np.ndarray, place: Array, size: Array, window: float, half_width: float
+) -> np.ndarray:
+    """Which pairs to keep. Of small things close together, the outer two block what all do."""
+    part = np.clip(place.real * (1.5 / window) + 2.5, 0, 4).astype(int)  # 1 to 3 lie alongside
+    lane = np.minimum(np.maximum(place.imag / half_width, -_MOST_LANES), _MOST_LANES)
+    lane = (lane - lane.min()).astype(int)
+    cell = (5 * station + part) * (lane.max() + 1) + lane
+    kept = size > half_width / 2
+    for edge in (place.imag + size, size - place.imag):
+        edge[size > half_width / 2] = -np.inf
+        furthest, holder = np.full(cell.max() + 1, -np.inf), np.full(cell.max() + 1, -1)
+        np.maximum.at(furthest, cell, edge)
+        ties = (edge == furthest[cell]).nonzero()[0]
+        holder[cell[ties]] = ties
+        kept[holder[holder >= 0]] = True
+    return kept.nonzero()[0]

@@ -15,6 +15,7 @@ from bicycle_mpc.planning.speed_profile import Motion
 from bicycle_mpc.world.surroundings import Surroundings
 from bicycle_mpc.world.vicinity import Vicinity
 
+_SENSED_TIME = 2.5  # s before it would have to brake, from which the car heeds sensed points
 _FAIR_MISS = 0.15  # car widths
 _CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
 
@@ -49,7 +50,11 @@ class Outlook:
         line, limits = self.line, self.limits
         widest = max(line.left.max(), line.right.max()) + self._stray
         reach = widest + limits.vehicle.length + limits.margin + self.grid[1] - self.grid[0]
-        return self.surroundings.along(line.x + 1j * line.y, float(reach))
+        soon = min(self.motion.speed + limits.vehicle.max_acceleration, self.segment.top_speed)
+        soon = max(soon, self.motion.speed)
+        ahead = soon * (_SENSED_TIME + soon / (2 * limits.braking)) + 3 * limits.vehicle.length
+        count = self.grid.searchsorted(self.motion.station + ahead)
+        return self.surroundings.along(line.x[:count] + 1j * line.y[:count], float(reach))
 
     @cached_property
     def fitting(self) -> bool:

@@ -162,7 +162,7 @@ class Planner:
         if motion.yielding and motion.speed < limits.rest_speed:
             # It may be the path that has no room, and not the car.
             waited = self._time - self._chosen_at >= _CHOICE_PERIOD
-            most_offset = limits.min_clearance if waited else most_offset
+            most_offset = float(limits.min_clearance) if waited else most_offset
         return self.stray > most_offset or abs(yaw) > most_yaw
 
     def _from_the_car(
@@ -171,9 +171,9 @@ class Planner:
         car, grid = self.limits.vehicle, outlook.grid
         wheel = situation.wheel + situation.steering_offset
         sideslip = math.atan(wheel * car.rear_length / car.wheelbase)
-        lead, behind = path.segment.direction * car.rear_length, path.station - grid[0]
+        lead, behind = path.segment.direction * car.rear_length, path.station - grid.item(0)
         bend = (math.sin(sideslip) - math.sin(path.here.sideslip)) / lead
-        shrink = max(1 - path.here.curvature * path.offset, 0.2)
+        shrink = max(1 - float(path.here.curvature) * path.offset, 0.2)
         # The grid begins a little behind the car.
         slope = shrink * math.tan(min(max(path.heading_error, -1.0), 1.0)) + (lead - behind) * bend
         offset = path.offset - behind * (slope + behind * bend / 2)

@@ -9,7 +9,6 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.capsules import Capsules
 
-POINT_RADIUS = 0.25  # spacings, so that no corner of the body slips between two sensed points
 _TILES = (8.0, 2.0, 0.5)  # car widths
 _LARGEST_OPENING = 0.5  # car widths between neighbours that a capsule may bridge
 _KEY_STRIDE = 2.0**32
@@ -30,11 +29,6 @@ def fit_capsules(points: Array, radius: float, tolerance: float, car_width: floa
     return Capsules(
         middle, axis, half, thickness + radius, np.zeros(count, complex), np.arange(count)
     )
-
-
-def fit_surface(points: Array, spacing: float, car_width: float) -> Capsules:
-    """For sensed points, about `spacing` apart."""
-    return fit_capsules(points, POINT_RADIUS * spacing, spacing / 2, car_width)
 
 
 def _fit_tiles(

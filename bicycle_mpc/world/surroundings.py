@@ -10,13 +10,14 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.world.capsules import Capsules
-from bicycle_mpc.world.fitting import fit_capsules, fit_surface
+from bicycle_mpc.world.fitting import fit_capsules
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
 from bicycle_mpc.world.shapes import Shapes
-from bicycle_mpc.world.vicinity import NOTHING, Tiles, Vicinity
+from bicycle_mpc.world.vicinity import Tiles, Vicinity
 
 _DRIFT_TIME = 1.0  # s of a standing obstacle's drift that is added to its size
 _TOLERANCE = 0.01  # car widths by which a finely drawn obstacle may grow
+_POINT_RADIUS = 0.25  # spacings, so that no corner of the body slips between two sensed points
 _SMALL_DISC = 0.25  # car widths
 _MANY_DISCS = 16
 
@@ -43,9 +44,9 @@ class Surroundings:
         self._limits, self._senses = limits, senses
         self.obstacles: list[Obstacle] = []  # those given, then those that move in scans
         self._shapes = Shapes()
-        self.given = NOTHING  # the obstacles alone
+        self.given = Vicinity()  # the obstacles alone
         self._changes = 0
-        self._vicinity: tuple[Hashable, Vicinity] = None, NOTHING  # the last that `along` gave
+        self._vicinity: tuple[Hashable, Vicinity] = None, Vicinity()  # the last that `along` gave
 
     def configure(self, limits: Limits) -> None:
         self._limits = limits
@@ -65,7 +66,7 @@ class Surroundings:
     @property
     def version(self) -> Hashable:
         """It stays the same for as long as the surroundings do."""
-        return self._changes, self._senses and self._senses.version
+        return self._changes, 0 if self._senses is None else self._senses.version
 
     def observe(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Take the obstacles as they are at `time`, which is when the next command acts."""
@@ -74,7 +75,7 @@ class Surroundings:
             present += [each for each in senses.moving(time) if not _is_among(each, obstacles)]
         if present != self.obstacles:
             self.obstacles, self._shapes = present, self._outlined(present)
-            self.given = Vicinity(self._shapes.capsules)
+            self.given = Vicinity.of(self._shapes.capsules)
             self._changes += 1
 
     def around(self, centre: complex, reach: float) -> Shapes:
@@ -82,8 +83,9 @@ class Surroundings:
         senses = self._active_senses()
         if senses is None:
             return self._shapes
-        sensed = fit_surface(
-            senses.points(centre, reach), senses.spacing, self._limits.vehicle.width
+        points, spacing = senses.points(centre, reach), senses.spacing
+        sensed = fit_capsules(
+            points, _POINT_RADIUS * spacing, spacing / 2, self._limits.vehicle.width
         )
         capsules = Capsules.joined([self._shapes.capsules, sensed])
         return Shapes(capsules, self._shapes.polygons, senses.blocked)
@@ -106,8 +108,10 @@ class Surroundings:
         tiles = Tiles(places, reach)
         key = self.version, tiles.key
         if key != self._vicinity[0]:
-            points, width = tiles.among(senses.points(*tiles.circle)), self._limits.vehicle.width
-            self._vicinity = key, Vicinity(self._shapes.capsules, points, senses.spacing, width)
+            points = tiles.among(senses.points(*tiles.circle))
+            sensed = Capsules.at(points, _POINT_RADIUS * senses.spacing)
+            standing = Capsules.joined([self.given.standing, sensed])
+            self._vicinity = key, self.given._replace(standing=standing)
         return self._vicinity[1]
 
     def standing(self, centre: complex, reach: float) -> Shapes:

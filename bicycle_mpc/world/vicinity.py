@@ -1,46 +1,26 @@
-"""What lies along a path, in the forms that planning asks for. Places are complex numbers."""
+"""What lies along a path, and the ground that it is taken from. Places are complex numbers."""
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
-from bicycle_mpc.world.fitting import POINT_RADIUS, fit_surface
 
-_NOWHERE = np.empty(0, complex)
 _NEIGHBOURS = np.array([[-1], [0], [1]])
 
 
-class Vicinity:
-    """Sensed points change with every scan, so they are fitted only when a path is chosen."""
+class Vicinity(NamedTuple):
+    standing: Capsules = NO_CAPSULES
+    moving: Capsules = NO_CAPSULES
 
-    def __init__(
-        self,
-        given: Capsules,
-        points: Array = _NOWHERE,
-        spacing: float = 0.0,
-        car_width: float = 0.0,
-    ) -> None:
-        self._given, self._surface = given, (points, spacing, car_width)
-        moves = given.velocity != 0
-        self.standing, self.moving = given, NO_CAPSULES
-        if moves.any():
-            self.standing, self.moving = given.select(~moves), given.select(moves)
-        if len(points):
-            sensed = Capsules.at(points, POINT_RADIUS * spacing)
-            self.standing = Capsules.joined([self.standing, sensed])
-
-    @cached_property
-    def fitted(self) -> Capsules:
-        """Both kinds, in few capsules."""
-        if not len(self._surface[0]):
-            return self._given
-        return Capsules.joined([self._given, fit_surface(*self._surface)])
-
-
-NOTHING = Vicinity(NO_CAPSULES)
+    @classmethod
+    def of(cls, capsules: Capsules) -> "Vicinity":
+        moves = capsules.velocity != 0
+        return (
+            cls(capsules.select(~moves), capsules.select(moves)) if moves.any() else cls(capsules)
+        )
 
 
 class Tiles:
