@@ -2,7 +2,8 @@
 
 An encounter counts if braking, from the first moment or after one change of lane, would avoid
 contact. It leaves a way if a search on a grid gets the body past all that stands. These references
-share only the measure of distance with the planner. With a lidar, no obstacle drives through another.
+share only the measure of distance with the planner. With a lidar, no obstacle drives through
+another, since nothing could see that coming.
 """
 
 import argparse
