@@ -79,7 +79,8 @@ class Movers:
             track.correct(sighting, True, self._still_speed)
             return np.concatenate([own, view.run(first, last)])
         part = near[inside & (run == best)]
-        if track.moving and len(part) and not (first in taken and taken[first].moving):
+        if track.moving and len(part) and first not in taken:
+            taken[first] = track
             track.correct(Sighting.of(view, part.item(0), part.item(-1)), False, self._still_speed)
         return own
 

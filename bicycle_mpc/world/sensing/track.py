@@ -152,7 +152,8 @@ class Track:
             misfit = np.abs(changes - _along(travel))[common].max()
             error = max(sighting.error, first.error)
             steady = abs(travel - self.velocity * (self.time - self.since)) < abs(travel) / 2
-            self.moving = steady and abs(travel) > max(_LEAST_TRAVEL * error, misfit / _RIGID)
+            seen = np.abs(changes[common]).max()
+            self.moving = bool(steady and seen > max(_LEAST_TRAVEL * error, misfit / _RIGID))
 
     def _reshape(self, sighting: Sighting, seconds: float) -> None:
         """The far side is taken to mirror the near one, as it does for a box and a disc."""
