@@ -4,14 +4,13 @@ Run with `python -m benchmark.latency`. This process is the car: it sends odomet
 """
 
 import argparse
-import sys
 import time
 
 import numpy as np
 from nav_msgs.msg import Odometry
 from trajectory_msgs.msg import JointTrajectory
 
-from benchmark.node_bench import RATE, Bench, open_bench
+from benchmark.node_bench import LAPS, RATE, Bench, open_bench
 from bicycle_mpc import Vehicle
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.state import State, U
@@ -24,9 +23,7 @@ from bicycle_mpc.simulation.plant import Plant, PlantSettings
 
 CAR = Vehicle.load("c_class")
 JOINT = command_format(Interface(), CAR)
-RUN_EMPTY_NODE = (
-    "from bicycle_mpc.ros.nodes.process import run_node as r; r('benchmark.latency:Empty')"
-)
+CONTROLLER = "bicycle_mpc.ros.nodes.controller.node:ControllerNode"
 
 
 class Empty(StoppableNode):
@@ -73,9 +70,12 @@ def measure(obstacles: int | None, warm_up: float, duration: float) -> np.ndarra
     with open_bench() as bench:
         car = Car(bench)
         if obstacles is None:
-            bench.group.spawn([sys.executable, "-c", RUN_EMPTY_NODE, *bench.group.ros_arguments])
+            bench.start_class("benchmark.latency:Empty", {})
         else:
-            bench.start_controller(obstacles)
+            bench.start_class(CONTROLLER, {"rate": RATE, **LAPS})
+            bench.send_oval()
+            if obstacles:
+                bench.send_markers(obstacles)
         bench.wait_for(lambda: car.latencies, "a command")
         bench.spin(1.0 if obstacles is None else warm_up)
         car.latencies.clear()
