@@ -102,3 +102,25 @@ def test_a_jump_does_not_halt_a_car_that_is_not_being_driven():
     assert supervisor.check_motion(CRUISING, CRUISING._replace(x=50), 0.01)
     supervisor.check_inputs(0, GOOD)
     assert supervisor.mode is Mode.DISABLED
+
+
+def test_a_named_sensor_is_required_and_may_go_stale():
+    supervisor = Supervisor(Vehicle.load("c_class"), SafetyLimits())
+    supervisor.check_inputs(0, GOOD._replace(sensor_ages={"scan": None, "map": 0.0}))
+    assert (supervisor.mode, supervisor.cause) == (Mode.WAITING, "waiting for scan")
+    supervisor.check_inputs(0, GOOD._replace(sensor_ages={"scan": 1.1, "map": 0.0}))
+    assert supervisor.mode is Mode.SUSPENDED
+    assert "the scan feed is stale" in supervisor.cause
+
+
+def test_standby_ends_a_halt_but_not_a_disable():
+    supervisor, standby = driving(), GOOD._replace(standby="no goal")
+    supervisor.halt("a fault")
+    supervisor.check_inputs(0, standby)
+    assert supervisor.check_motion(CRUISING, CRUISING._replace(x=50), 0.01)
+    assert (supervisor.mode, supervisor.cause) == (Mode.STANDBY, "no goal")
+    supervisor.check_inputs(0, GOOD)
+    assert supervisor.mode is Mode.ACTIVE
+    supervisor.disable()
+    supervisor.check_inputs(0, standby)
+    assert supervisor.mode is Mode.DISABLED

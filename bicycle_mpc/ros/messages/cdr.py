@@ -104,7 +104,8 @@ def unpack(
     order = _BYTE_ORDERS.get(data[:2])
     if order is None or len(data) < _PREAMBLE + 4:
         raise InputError(_BROKEN)
-    body = np.frombuffer(data, np.uint8, offset=_PREAMBLE)
+    content = memoryview(data)[_PREAMBLE:]
+    body = np.frombuffer(content, np.uint8)
     name, spelling = list(kind.get_fields_and_field_types().items())[-1]
     row_kind = _message_class(_item(spelling))
     read_count = struct.Struct(f"{order}I").unpack_from
@@ -115,7 +116,7 @@ def unpack(
             count = 1
             if per_item:
                 at += -at % 4
-                count, at = read_count(body, at)[0] * per_item, at + 4
+                count, at = read_count(content, at)[0] * per_item, at + 4
             if count:
                 at += -at % size + size * count
         return at
@@ -123,7 +124,7 @@ def unpack(
     try:
         head = Table(body, order, _Head(kind), np.zeros(1, int))
         first = int(_aligned(head.ends, 4)[0]) + 4
-        (count,) = read_count(body, first - 4)
+        (count,) = read_count(content, first - 4)
         if count > limit:
             raise InputError(f"its {count} {name} are over the limit of {limit}")
         starts = [first]

@@ -91,7 +91,7 @@ def read_markers(data: bytes, pause: Callable[[], None] = lambda: None) -> list[
         strict=True,
     )
     shapes = _shapes(rows, np.flatnonzero(drawn), pause)
-    return [Change(*each, shapes.get(row)) for row, each in enumerate(fields)]
+    return [Change._make((*each, shapes.get(row))) for row, each in enumerate(fields)]
 
 
 def check_shape_count(count: int) -> None:

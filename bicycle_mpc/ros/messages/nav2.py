@@ -29,7 +29,7 @@ class Progress(NamedTuple):
     frame: str
     pose: tuple[float, float, float]  # x, y, yaw
     speed: float  # m/s, unsigned
-    index: int  # of the nearest pose
+    nearest: int  # the index of that pose
     remaining: float  # m along the path
     distance: float  # m straight to its end
     lateral_error: float  # m, positive with the car to the left
@@ -56,7 +56,7 @@ def feedback_message(action: Any, progress: Progress) -> Any:
     tracking.robot_pose = PoseStamped(header=tracking.header, pose=pose_message(*progress.pose))
     tracking.position_tracking_error = progress.lateral_error
     tracking.heading_tracking_error = progress.heading_error
-    tracking.current_path_index, tracking.speed = progress.index, progress.speed
+    tracking.current_path_index, tracking.speed = progress.nearest, progress.speed
     tracking.distance_to_goal = progress.distance
     tracking.remaining_path_length = progress.remaining
     return feedback

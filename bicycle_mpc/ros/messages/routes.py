@@ -1,6 +1,6 @@
 """Paths and Autoware trajectories as routes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,13 +50,23 @@ def read_goal(message: PoseStamped) -> Poses:
 
 
 def read_path(data: bytes, pause: Callable[[], None] = lambda: None) -> Poses:
-    """From a serialised Path. Planners name its frame in its header, in each pose's, or in both."""
+    """From a serialised Path."""
     head, rows = unpack(Path, data, MAX_POSES, pause)
     names = head.texts("header.frame_id") + rows.distinct("header.frame_id", 4)
-    frames = sorted(set(map(frame_name, names)) - {""})
-    if len(frames) > 1:
-        raise InputError(f"it mixes the frames {frames[0]!r} and {frames[1]!r}")
-    return _read(head, rows)._replace(frame=frames[0] if frames else "")
+    return _read(head, rows)._replace(frame=_one_frame(names))
+
+
+def read_unpacked_path(message: Path, pause: Callable[[], None] = lambda: None) -> Poses:
+    """From a Path in an action's goal, which rclpy does not hand over as bytes."""
+    if len(message.poses) > MAX_POSES:
+        raise InputError(f"its {len(message.poses)} poses are over the limit of {MAX_POSES}")
+    rows, names = np.empty((len(message.poses), 7)), {message.header.frame_id}
+    for row, each in zip(rows, message.poses, strict=True):
+        pause()
+        at, q = each.pose.position, each.pose.orientation
+        row[:] = at.x, at.y, at.z, q.x, q.y, q.z, q.w
+        names.add(each.header.frame_id)
+    return _poses(_one_frame(names), seconds(message.header.stamp), rows[:, :3], rows[:, 3:])
 
 
 def read_trajectory(kind: Any, data: bytes) -> Poses:
@@ -80,15 +90,25 @@ def require_line(poses: Poses) -> Poses:
     return poses
 
 
+def _one_frame(names: Iterable[str]) -> str:
+    """Planners name it in the path's header, in each pose's, or in both."""
+    frames = sorted(set(map(frame_name, names)) - {""})
+    if len(frames) > 1:
+        raise InputError(f"it mixes the frames {frames[0]!r} and {frames[1]!r}")
+    return frames[0] if frames else ""
+
+
 def _read(head: Table, rows: Table) -> Poses:
-    if not len(rows):
+    frame, stamp = head.texts("header.frame_id")[0], head.seconds("header.stamp").item()
+    orientations = rows.vectors("pose.orientation", "xyzw")
+    return _poses(frame, stamp, rows.vectors("pose.position"), orientations)
+
+
+def _poses(frame: str, stamp: float, positions: Array, orientations: Array) -> Poses:
+    if not len(positions):
         raise InputError("it is empty, and a path needs two poses")
-    return Poses(
-        head.texts("header.frame_id")[0],
-        head.seconds("header.stamp").item(),
-        bounded("the position", rows.vectors("pose.position")),
-        rotation_matrices(rows.vectors("pose.orientation", "xyzw"))[..., 0],
-    )
+    positions = bounded("the position", positions)
+    return Poses(frame, stamp, positions, rotation_matrices(orientations)[..., 0])
 
 
 def directions(places: Array, yaws: Array) -> Array:

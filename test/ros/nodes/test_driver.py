@@ -1,6 +1,7 @@
 """The driver against a plant in one process, where time is exact."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,9 +22,9 @@ class Loop:
         self.controller = Controller(CAR, Settings(time_budget=math.inf, compile=False))
         self.controller.follow(Route([(0, 0), (math.copysign(length, speed), 0)], speed))
         self.supervisor = Supervisor(CAR, SafetyLimits())
-        self.errors = []
+        self.errors, self.sent = [], []
         self.driver = Driver(self.controller, self.supervisor, self.errors.append)
-        self.driver.speed_lead = speed_lag and 0.1
+        self.driver.speed_lead, self.driver.top_speed = speed_lag and 0.1, abs(speed)
         settings = PlantSettings(speed_lag=speed_lag or 0.1, command_timeout=math.inf)
         self.plant = Plant(CAR, settings, [0] * 6)
         self.seen = 0.0, State(*self.plant.state)
@@ -36,6 +37,7 @@ class Loop:
             age = time - self.seen[0]
             self.supervisor.check_inputs(time, Inputs(age, None, "", has_task=True))
             demand = self.driver.drive(time, self.seen[1], age, [])
+            self.sent.append(demand.speed)
             acceleration = None if self.driver.speed_lead else demand.acceleration
             self.plant.command(acceleration, demand.steering, demand.speed * speed_error)
             self.plant.advance(PERIOD)
@@ -43,9 +45,15 @@ class Loop:
         return np.array(speeds)
 
 
+@pytest.fixture(scope="module")
+def planned():
+    return Loop().run(10)
+
+
 @pytest.mark.parametrize(("speed_lag", "speed_error"), [(0.02, 1), (0.21, 1), (0.1, 1.05)])
-def test_a_car_that_reads_only_speed_accelerates_and_brakes_as_planned(speed_lag, speed_error):
-    planned = Loop().run(10)
+def test_a_car_that_reads_only_speed_accelerates_and_brakes_as_planned(
+    planned, speed_lag, speed_error
+):
     loop = Loop(speed_lag)
     assert np.abs(loop.run(10, speed_error=speed_error) - planned).max() < 0.4
     assert loop.plant.state[0] == pytest.approx(30, abs=0.1)
@@ -60,6 +68,40 @@ def test_a_stop_without_odometry_is_gradual_and_final(speed_lag, speed):
     assert speeds[8] > 0.5 * abs(speed)
     assert np.diff(speeds[8:]).max() <= 0
     assert speeds.min() == speeds[-1] == 0
+
+
+@pytest.mark.parametrize("speed", [3.0, -2.0])
+def test_a_slow_speed_loop_is_not_sent_more_than_the_limit_and_still_stops_on_the_spot(speed):
+    loop = Loop(speed_lag=0.1, speed=speed, length=25)
+    loop.run(7, speed_error=0.95)
+    assert abs(loop.controller.estimates.slope) < 0.01
+    loop.run(10, speed_error=0.95)
+    assert np.abs(loop.sent).max() == abs(speed)
+    assert abs(loop.plant.state[0]) == pytest.approx(25, abs=0.1)
+
+
+@pytest.mark.parametrize("speed", [0.5, 6.0])
+def test_a_held_car_is_released_without_a_lurch(speed):
+    loop = Loop(speed_lag=0.1, speed=speed, length=500)
+    loop.run(8, speed_error=0.0)
+    assert 0 < max(loop.sent) <= 0.4
+    speeds = loop.run(4)
+    assert np.diff(speeds, prepend=0).max() / PERIOD < 1.1 * CAR.max_acceleration
+    assert speeds[-1] == pytest.approx(speed, rel=0.02)
+    assert max(loop.sent) <= speed
+
+
+def test_a_limit_that_drops_is_met_by_braking_as_planned_not_by_a_step():
+    def slow_down(loop):
+        loop.run(3)
+        loop.controller.follow(Route([(0, 0), (500, 0)], 1.0))
+        loop.driver.top_speed, loop.sent = 1.0, []
+        return loop.run(3)
+
+    planned, loop = slow_down(Loop(speed=4.0, length=500)), Loop(0.1, speed=4.0, length=500)
+    assert np.abs(slow_down(loop) - planned).max() < 0.3
+    assert all(after <= max(before, 1) for before, after in pairwise(loop.sent))
+    assert loop.sent[-1] <= 1
 
 
 def test_one_wild_speed_reading_does_not_raise_the_commanded_speed():

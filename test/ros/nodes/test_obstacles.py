@@ -8,7 +8,7 @@ import rclpy
 from geometry_msgs.msg import PoseArray, TransformStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bicycle_mpc import InputError
+from bicycle_mpc import InputError, Obstacle
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import (
@@ -22,7 +22,10 @@ from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.marker_feed import MarkerFeed
 from bicycle_mpc.ros.nodes.controller.pose_feed import PoseFeed
+from bicycle_mpc.ros.nodes.controller.sightings import MAX_MOVING, Sightings
 from bicycle_mpc.ros.nodes.controller.tracks import Track
+
+STANDING = State(0, 0, 0, 0, 0, 0)
 
 
 def shape(kind, x, y, size=(2, 2, 2), yaw=0.0, **fields):
@@ -69,7 +72,7 @@ class Bench:
         before = feed.heard_at, dict(self.node.refusals)
         publisher.publish(message)
         self.until(lambda: (feed.heard_at, self.node.refusals) != before)
-        return feed.obstacles(feed.heard_at)
+        return feed.obstacles(feed.heard_at, STANDING)
 
 
 @pytest.fixture
@@ -89,7 +92,7 @@ def test_markers_stay_until_deleted_or_expired(bench):
     brief = shape(Marker.SPHERE, 4, 0)
     brief.lifetime = stamp_message(2.0, type(brief.lifetime))
     assert [each.x for each in bench.send(Marker(action=Marker.DELETEALL), brief)] == [4]
-    bench.until(lambda: not bench.markers.obstacles(0))
+    bench.until(lambda: not bench.markers.obstacles(0, STANDING))
 
 
 def test_velocities_come_from_stamps_and_identity(bench):
@@ -105,10 +108,19 @@ def test_velocities_come_from_stamps_and_identity(bench):
         poses = bench.send(PoseArray(header=stamp, poses=[pose_message(*p) for p in shuffled]))
     for found in (markers, poses):
         assert [each.vy for each in found] == pytest.approx([1.5, 0], abs=1e-3)
-    assert bench.markers.obstacles(bench.start + 1.4)[0].y == pytest.approx(0.6 + 1.5, abs=1e-3)
+    assert bench.markers.obstacles(bench.start + 1.4, STANDING)[0].y == pytest.approx(
+        0.6 + 1.5, abs=1e-3
+    )
     late = bench.send(shape(Marker.CYLINDER, 0, 0, header=header(bench.start, "map"), id=7))
     assert (late[0].x, bench.markers.problem) == (5, "")
     assert "out of order" in bench.node.refusals["obstacles"]
+
+
+def test_of_too_many_that_move_those_that_could_come_soonest_are_kept():
+    crowd = [Obstacle(20 + number, 5, 0.3, 1.0) for number in range(2 * MAX_MOVING)]
+    lorry, wall = Obstacle(900, 0, 2, -30), Obstacle.box(5000, 0, 1, 9)
+    found = Sightings([(0.0, each) for each in (*crowd, lorry, wall)]).at(1.0, STANDING)
+    assert found == [*(each.after(1) for each in (*crowd[: MAX_MOVING - 1], lorry)), wall]
 
 
 def test_a_leap_is_not_a_velocity():
@@ -162,7 +174,7 @@ def test_a_sensor_frame_is_unplaced_until_tf_links_it(bench):
         messages.TFMessage(transforms=[link])
     )
     bench.until(lambda: not bench.markers.problem)
-    (found,) = bench.markers.obstacles(0)
+    (found,) = bench.markers.obstacles(0, STANDING)
     assert (found.x, found.y) == pytest.approx((102, 1))
     with pytest.raises(InputError, match=r"the newest pose of 'car' is 5\.000 s too old"):
         bench.frames.lookup("camera", bench.start + 5)
@@ -181,7 +193,7 @@ def test_an_obstacle_waits_for_tf_to_reach_its_stamp_and_is_never_placed_without
         return messages.TFMessage(transforms=[link])
 
     def places():
-        return [each.x for each in bench.markers.obstacles(bench.markers.heard_at)]
+        return [each.x for each in bench.markers.obstacles(bench.markers.heard_at, STANDING)]
 
     bench.until(lambda: tf.publish(drone_at(0)) or bench.knows("drone", bench.start))
     bench.send(shape(Marker.SPHERE, 0, 0, header=header(bench.start, "drone")))
@@ -212,7 +224,7 @@ def test_many_markers_and_poses_are_placed_by_the_workers(bench):
     poses = PoseArray(header=stamps[0], poses=[pose_message(n, 0) for n in range(300)])
     assert [each.x for each in bench.send(poses)] == pytest.approx(100 + np.arange(300))
     bench.poses.radius = 0.1
-    bench.until(lambda: bench.poses.obstacles(0)[0].radius == 0.1)
+    bench.until(lambda: bench.poses.obstacles(0, STANDING)[0].radius == 0.1)
 
 
 @pytest.mark.parametrize("profile", [qos.latched, qos.reliable, qos.best_effort])

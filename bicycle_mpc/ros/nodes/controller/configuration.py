@@ -1,6 +1,8 @@
 """The controller's parameters, with the defaults that a scenario or a settings file gives them."""
 
 import dataclasses
+import os
+from pathlib import Path
 from typing import NamedTuple
 
 from bicycle_mpc.control.supervisor import SafetyLimits
@@ -89,7 +91,8 @@ def _route(
         return None
     if not options.route:
         return scenario.route if scenario else None
-    if interface.reference_point == "rear_axle" and is_recording(options.route):
+    file = Path(os.path.expanduser(options.route))  # noqa: PTH111 (Path's version raises on "~typo")
+    if interface.reference_point == "rear_axle" and is_recording(file):
         layout = dataclasses.replace(layout, reference_point="rear_axle")  # as its odometry was
     given = [name for name in ("speed", "half_width") if getattr(options, name) is not None]
     return load_route(options.route, layout, given)

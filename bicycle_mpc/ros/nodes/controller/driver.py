@@ -9,7 +9,7 @@ from bicycle_mpc.control.supervisor import Mode, Supervisor
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.stability import understeer_gradient
 from bicycle_mpc.models.state import State, U
-from bicycle_mpc.ros.nodes.controller.speed_ramp import SpeedRamp
+from bicycle_mpc.ros.nodes.controller.speed_ramp import SLOWEST_LOOP, SpeedRamp
 from bicycle_mpc.world.obstacle import Obstacle
 
 _STANDING_SPEED = 0.02  # m/s
@@ -31,6 +31,7 @@ class Driver:
         self._time = -math.inf
         self._speed_sent = math.inf  # unsigned
         self.speed_lead: float | None = None  # s; None where the vehicle reads the acceleration
+        self.top_speed = 0.0  # m/s: the highest limit anywhere on the task
         self.command: Command | None = None  # the last one; None while the car is not ours
         self.moving = 0.0  # m/s, when that command acts
 
@@ -66,19 +67,19 @@ class Driver:
             self._take_over(time, state, age)
         command = self._solve(time, state, age, obstacles, slope) if active else None
         self._solving = self._supervisor.mode is Mode.ACTIVE
-        self.command = command = command or self._controller.brake(time, state, age)
+        self.command = command = command or self._controller.brake(time, state, age, slope)
         self.moving = float(command.prediction[0, U])
 
         demand = Demand(float(command.acceleration), float(command.steering), float(command.speed))
         period, self._time = min(max(time - self._time, 0.0), _LONGEST_PERIOD), time
         car, speed = self._controller.vehicle, demand.speed
-        # A car that is over a limit which has just dropped is brought down to it by the brakes.
-        slowed = min(self._speed_sent, abs(state.u)) - car.max_braking * period
-        limit = max(self._controller.speed_limit, slowed) if self._solving else car.max_speed
+        limit = self._speed_limit(command, state) if self._solving else car.max_speed
         if self.speed_lead is not None:
             speed = self._ramp.advance(demand, self.moving, period, self.speed_lead, car, limit)
             if abs(state.u) < _STANDING_SPEED:
                 speed = self._ramp.hold_back(speed, self.speed_lead, car)
+            elif self._ramp.is_at(limit) and demand.acceleration * speed > 0:
+                self._controller.amend(0.0)  # or the acceleration that never comes is learned
         self._speed_sent = min(abs(speed), limit)
         return demand._replace(speed=math.copysign(self._speed_sent, speed))
 
@@ -86,6 +87,15 @@ class Driver:
         """The command that would leave the car moving as it is."""
         self.moving = state.u if abs(state.u) >= _STANDING_SPEED else 0.0
         return Demand(0.0, self._read_steering(state), self.moving)
+
+    def _speed_limit(self, command: Command, state: State) -> float:
+        controller = self._controller
+        # Where a race line's limit rises, a speed loop keeps up only if it is told in advance.
+        step = min(round(SLOWEST_LOOP / controller.settings.dt), len(command.prediction) - 1)
+        rising = min(abs(command.prediction.item(step, U)), self.top_speed)
+        # A car that is over a limit which has just dropped is brought down to it as planned.
+        slowing = min(self._speed_sent, abs(state.u))
+        return max(controller.speed_limit, min(rising, controller.vehicle.max_speed), slowing)
 
     def _has_stopped(self, time: float) -> bool:
         """A car that someone else drives never stops, so the attempt has a time limit."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
+from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.frames import TRANSFORM_TIMEOUT, Frames
 from bicycle_mpc.ros.nodes.controller.inbox import Inbox
@@ -68,7 +69,7 @@ class Feed(ABC):
         self._queue.clear()
         self._queue.extend(each._replace(since=each.since + seconds) for each in kept)
 
-    def obstacles(self, time: float) -> list[Obstacle]:
+    def obstacles(self, time: float, car: State) -> list[Obstacle]:
         return []
 
     def close(self) -> None:

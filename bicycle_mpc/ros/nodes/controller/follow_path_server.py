@@ -11,13 +11,12 @@ from typing import Any
 import rclpy
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.serialization import serialize_message
 from rclpy.task import Future
 
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages.conversions import optional_messages
 from bicycle_mpc.ros.messages.nav2 import Failure, Progress, feedback_message, result_message
-from bicycle_mpc.ros.messages.routes import MAX_POSES, Poses, read_path
+from bicycle_mpc.ros.messages.routes import Poses, read_unpacked_path
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.background import give_way
 
@@ -114,9 +113,7 @@ class FollowPathServer:
 
 def _read(path: Any) -> Poses | InputError:
     try:
-        if len(path.poses) > MAX_POSES:
-            raise InputError(f"its {len(path.poses)} poses are over the limit of {MAX_POSES}")
-        return read_path(serialize_message(path), give_way)
+        return read_unpacked_path(path, give_way)
     except InputError as error:
         return error.with_traceback(None)
     finally:

@@ -10,6 +10,7 @@ from visualization_msgs.msg import MarkerArray
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
+from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages.marker_shapes import Shape, read_markers
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.background import Worker, give_way
@@ -17,8 +18,8 @@ from bicycle_mpc.ros.nodes.controller.feed import Feed
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.inbox import Inbox
 from bicycle_mpc.ros.nodes.controller.marker_set import MarkerSet, Message, Need, Summary
+from bicycle_mpc.ros.nodes.controller.sightings import FEW_OBSTACLES, Sightings
 from bicycle_mpc.ros.nodes.controller.stamps import measured_at
-from bicycle_mpc.ros.nodes.controller.tracks import FEW_OBSTACLES, Sightings
 from bicycle_mpc.ros.nodes.controller.transforms import TransformError
 from bicycle_mpc.world.obstacle import Obstacle
 
@@ -45,8 +46,8 @@ class MarkerFeed(Feed):
     def problem(self) -> str:
         return super().problem or self._summary.excess
 
-    def obstacles(self, time: float) -> list[Obstacle]:
-        return self._summary.sightings.at(time)
+    def obstacles(self, time: float, car: State) -> list[Obstacle]:
+        return self._summary.sightings.at(time, car)
 
     def update(self, now: float, timeout: float) -> None:
         for arrival, outcome in self.inbox.collect():

@@ -11,7 +11,8 @@ from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages.marker_shapes import MAX_MARKERS, Change, Shape, check_shape_count
 from bicycle_mpc.ros.nodes.controller.background import give_way
 from bicycle_mpc.ros.nodes.controller.feed import OutOfOrderError
-from bicycle_mpc.ros.nodes.controller.tracks import Sightings, Track
+from bicycle_mpc.ros.nodes.controller.sightings import Sightings
+from bicycle_mpc.ros.nodes.controller.tracks import Track
 from bicycle_mpc.world.obstacle import Obstacle
 
 
@@ -90,7 +91,8 @@ class MarkerSet:
     def place(self, now: float, motions: dict[Need, Array]) -> Summary:
         alive = [(key, each) for key, each in self._entries.items() if each.expiry > now]
         self._entries = dict(alive[-MAX_MARKERS - 1 :])
-        sightings, unplaced, locked, excess = Sightings(), set(), set(), ""
+        seen: list[tuple[float, Obstacle]] = []
+        unplaced, locked, excess = set(), set(), ""
         try:
             if len(alive) > MAX_MARKERS:
                 raise InputError(f"more markers are alive than the limit of {MAX_MARKERS}")
@@ -102,14 +104,14 @@ class MarkerSet:
                 if need in motions and (entry.change.locked or not entry.placed):
                     entry.place(motions[need], now if entry.change.locked else entry.time)
                 if entry.placed and entry.track:
-                    sightings.add(entry.track.time, entry.obstacles)
-                    check_shape_count(len(sightings))
+                    seen += [(entry.track.time, each) for each in entry.obstacles]
+                    check_shape_count(len(seen))
                 else:
                     unplaced.add(need)
         except InputError as error:
             excess = str(error)
         expiry = min((entry.expiry for _, entry in alive), default=math.inf)
-        return Summary(sightings, unplaced, locked, expiry, excess)
+        return Summary(Sightings(seen), unplaced, locked, expiry, excess)
 
     def shift_clock(self, seconds: float) -> None:
         for entry in self._entries.values():

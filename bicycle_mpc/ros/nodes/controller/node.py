@@ -14,7 +14,7 @@ from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.ros.messages.command_formats import command_format
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.autoware import Autoware
-from bicycle_mpc.ros.nodes.controller.background import priority
+from bicycle_mpc.ros.nodes.controller.background import Collector, priority
 from bicycle_mpc.ros.nodes.controller.configuration import Configuration, declare_parameters
 from bicycle_mpc.ros.nodes.controller.drawing import Drawing
 from bicycle_mpc.ros.nodes.controller.driver import Driver
@@ -55,7 +55,7 @@ class ControllerNode(StoppableNode):
         self._driver = Driver(controller, self._supervisor, self._on_error)
         self._schedule = Schedule(given.rate)
         self._clock_reading = self._housekeeping_time = self.now()
-        self._commanded_at = time.monotonic()
+        self._commanded_at, self._collector = time.monotonic(), Collector()
         self._commands_before_odometry = options.command_before_odometry
 
         self._commands = self.create_publisher(self._format.kind, "command", self._format.profile)
@@ -99,8 +99,9 @@ class ControllerNode(StoppableNode):
     def stop(self) -> None:
         farewell = self._driver.release()
         self._send(self.now(), farewell)
-        for part in (self._source, *self._feeds):
-            part.close()
+        self._source.close()
+        for feed in self._feeds:
+            feed.close()
         if farewell:
             time.sleep(_FAREWELL_TIME)
 
@@ -167,7 +168,8 @@ class ControllerNode(StoppableNode):
                 if self._commands_before_odometry and mode is Mode.WAITING:
                     self._send(now, Demand())
                 return
-            obstacles = [each for feed in self._feeds for each in feed.obstacles(now)]
+            obstacles = [each for feed in self._feeds for each in feed.obstacles(now, state)]
+            self._driver.top_speed = self._tasks.top_speed
             demand = self._driver.drive(now, state, max(now - ego.time, 0.0), obstacles, ego.slope)
             if demand is None and mode is Mode.STANDBY:
                 demand = self._source.standby_demand(state)
@@ -179,6 +181,7 @@ class ControllerNode(StoppableNode):
 
         command, controller = self._driver.command, self._controller
         ego.acceleration = command.acceleration if command and self._driver.moving else 0.0
+        self._collector.collect_if_due()
         self._source.commanded(now, state, command)
         self._reporter.report_change(now)
         shown = state, command, self._tasks.current, obstacles, self._reporter.caption
@@ -199,8 +202,10 @@ class ControllerNode(StoppableNode):
         jump, self._clock_reading = now - self._clock_reading, now
         if jump < -_CLOCK_JITTER:
             self.warn("clock", f"the clock jumped back by {-jump:.3f} s")
-            for part in (self._ego, self._source, *self._feeds):
-                part.shift_clock(jump)
+            self._ego.shift_clock(jump)
+            self._source.shift_clock(jump)
+            for feed in self._feeds:
+                feed.shift_clock(jump)
             self._frames.forget_motion()
             self._schedule.restart()
             self._driver.relocalise()

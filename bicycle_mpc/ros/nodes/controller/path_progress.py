@@ -42,7 +42,7 @@ class PathProgress:
             frame=self._frame,
             pose=(place.real, place.imag, yaw),
             speed=abs(speed),
-            index=min(index + int(shares[nearest] > 0.5), len(self._places) - 1),
+            nearest=min(index + int(shares[nearest] > 0.5), len(self._places) - 1),
             remaining=float(
                 self._stations[-1] - self._stations[index] - shares[nearest] * abs(steps[nearest])
             ),

@@ -6,6 +6,7 @@ from functools import partial
 from geometry_msgs.msg import PoseArray
 
 from bicycle_mpc.arrays import Array
+from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages.cdr import unpack
 from bicycle_mpc.ros.messages.conversions import bounded
 from bicycle_mpc.ros.messages.marker_shapes import MAX_SHAPES
@@ -14,8 +15,9 @@ from bicycle_mpc.ros.nodes.controller.background import Worker, give_way
 from bicycle_mpc.ros.nodes.controller.feed import Feed, OutOfOrderError
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.inbox import Inbox
+from bicycle_mpc.ros.nodes.controller.sightings import FEW_OBSTACLES, Sightings
 from bicycle_mpc.ros.nodes.controller.stamps import measured_at
-from bicycle_mpc.ros.nodes.controller.tracks import FEW_OBSTACLES, Sightings, Track, follow_unnamed
+from bicycle_mpc.ros.nodes.controller.tracks import Track, follow_unnamed
 from bicycle_mpc.world.obstacle import Obstacle
 
 
@@ -32,8 +34,8 @@ class PoseFeed(Feed):
         self._tracks: list[Track] = []
         self._sightings = Sightings()
 
-    def obstacles(self, time: float) -> list[Obstacle]:
-        return self._sightings.at(time)
+    def obstacles(self, time: float, car: State) -> list[Obstacle]:
+        return self._sightings.at(time, car)
 
     def update(self, now: float, timeout: float) -> None:
         super().update(now, timeout)
@@ -84,11 +86,9 @@ def _read(data: bytes) -> tuple[str, float, Array]:
 def _track(
     tracks: list[Track], newest: tuple[float, list[complex]] | None, radius: float
 ) -> tuple[float | None, list[Track], Sightings]:
-    tracks, sightings = follow_unnamed(tracks, *newest) if newest else tracks, Sightings()
+    tracks, seen = follow_unnamed(tracks, *newest) if newest else tracks, []
     for track in tracks:
         give_way()
         at, velocity = track.position, track.velocity
-        sightings.add(
-            track.time, [Obstacle(at.real, at.imag, radius, velocity.real, velocity.imag)]
-        )
-    return newest[0] if newest else None, tracks, sightings
+        seen.append((track.time, Obstacle(at.real, at.imag, radius, velocity.real, velocity.imag)))
+    return newest[0] if newest else None, tracks, Sightings(seen)

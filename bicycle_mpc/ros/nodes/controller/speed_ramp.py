@@ -5,7 +5,7 @@ import math
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.vehicle import Vehicle
 
-_SLOWEST_LOOP = 0.3  # s: the ramp may run ahead of the car as far as such a speed loop needs
+SLOWEST_LOOP = 0.3  # s: the ramp may run ahead of the car as far as such a speed loop needs
 _STANDING_SPEED = 0.02  # m/s
 _BREAKAWAY_SPEED = 0.4  # m/s: sensorless motors do not start on much less
 
@@ -33,7 +33,7 @@ class SpeedRamp:
 
         A speed loop with the time constant `lead` then gives just the planned acceleration.
         """
-        slack = max(vehicle.max_acceleration, vehicle.max_braking) * max(lead, _SLOWEST_LOOP)
+        slack = max(vehicle.max_acceleration, vehicle.max_braking) * max(lead, SLOWEST_LOOP)
         if demand.speed:
             direction = math.copysign(1.0, demand.speed)
             onward = direction * demand.acceleration
@@ -52,6 +52,9 @@ class SpeedRamp:
         self._speed = direction * speed
         self._sent = min(max(speed + onward * lead, 0.0), limit if demand.speed else self._sent)
         return direction * self._sent + 0.0
+
+    def is_at(self, limit: float) -> bool:
+        return abs(self._speed) >= limit
 
     def hold_back(self, speed: float, lead: float, vehicle: Vehicle) -> float:
         """For a car that stands: no more than its loop turns into full acceleration.

@@ -71,6 +71,7 @@ class Tasks:
         self._default_speed = default_speed or scaled
         self.speed_limit = SpeedLimit()
         self.given = False  # even if it was to stand still
+        self.top_speed = 0.0  # m/s: the task's highest limit
         self.current: Task = None  # for drawing, it follows corrections only now and then
         self.placement = np.eye(4)  # of the task's frame in the fixed frame
         self.lost_frame = ""  # why that is no longer known
@@ -187,6 +188,7 @@ class Tasks:
         else:
             self.controller.cancel()
         self._made, self.current, self.given = made, made.task, True
+        self.top_speed = float(np.abs(made.task.speed).max()) if made.task else 0.0
 
     def _follow_frame(self, now: float) -> None:
         try:

@@ -7,9 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bicycle_mpc.ros.nodes.controller.background import give_way
-from bicycle_mpc.world.obstacle import Obstacle
 
-FEW_OBSTACLES = 20  # quicker to place at once than to hand over to a worker
 _QUICK_TIME, _STEADY_TIME, _SCATTER_TIME = 0.25, 1.0, 2.0  # s, of the running means
 _SIGNIFICANT = 2.0  # surprises of the usual size: about three standard errors of a velocity
 _MEMORY = 2.0  # s: a sighting older than this says nothing about the velocity
@@ -76,27 +74,3 @@ def follow_unnamed(tracks: list[Track], time: float, positions: list[complex]) -
         same = nearest_new[index] == own
         followed.append(tracks[index].seen(time, position) if same else Track(time, position))
     return followed
-
-
-class Sightings:
-    """Obstacles, each as it was when last seen."""
-
-    def __init__(self) -> None:
-        self._standing: list[Obstacle] = []
-        self._moving: list[tuple[float, Obstacle]] = []
-
-    def __len__(self) -> int:
-        return len(self._standing) + len(self._moving)
-
-    def add(self, time: float, obstacles: list[Obstacle]) -> None:
-        for each in obstacles:
-            if each.vx or each.vy:
-                self._moving.append((time, each))
-            else:
-                self._standing.append(each)
-
-    def at(self, time: float) -> list[Obstacle]:
-        return [each.after(time - seen) for seen, each in self._moving] + self._standing
-
-    def shift_clock(self, seconds: float) -> None:
-        self._moving = [(seen + seconds, each) for seen, each in self._moving]
