@@ -48,7 +48,7 @@ class SpeedRamp:
             speed = min(direction * self._speed, direction * moving)
             if speed < _STANDING_SPEED:
                 speed = 0.0
-        speed = min(max(speed + onward * period, 0.0), limit)
+        speed = min(max(speed + onward * period, 0.0), max(limit, min(speed, abs(moving))))
         self._speed = direction * speed
         self._sent = min(max(speed + onward * lead, 0.0), limit if demand.speed else self._sent)
         return direction * self._sent + 0.0
