@@ -7,6 +7,7 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 
 _BLIND_GAP = 3.5  # usual steps: a wider gap between two beams is not in view
+BINS = 2048
 _CACHED = 8
 _LONE_STEP = math.radians(1.0)  # assumed where too few beams show it
 _FINEST_STEP = 1e-6  # rad
@@ -35,6 +36,7 @@ class Beams:
         self._even = len(steps) > 1 and np.abs(self.angles - even).max() < self.step / 100
         if self._even:
             self.step = even.item(1) - even.item(0)
+        self.bins = self.sectors(np.linspace(-math.pi, math.pi, BINS + 1))  # for a quick look-up
 
     @staticmethod
     def of(angles: Array, rear: float) -> "Beams":

@@ -8,8 +8,8 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.sensing.grid import Grid
 from bicycle_mpc.world.sensing.map_file import FREE, UNKNOWN
 
-_SLACK = 1.25  # of the reach asked for, so that the same window serves for a while
-_TOO_WIDE = 3.0
+_SLACK, _LEAST_SLACK = 0.25, 50  # of the reach, and in spacings: a window serves for a while
+_TOO_WIDE = 2.0
 
 
 def is_rolling(before: Grid, grid: Grid, was_rolling: bool) -> bool:
@@ -23,20 +23,25 @@ class KnownMap:
         self.grid = grid
         self.rolling: bool = before is not None and is_rolling(before.grid, grid, before.rolling)
         self._outline = grid.outline(unknown_is_solid)
-        self._window: tuple[complex, float, Array] = 0j, -1.0, np.empty(0, complex)
+        self._windows: list[tuple[complex, float, Array]] = []  # one of each size in use
 
     def points(self, centre: complex, reach: float, spacing: float) -> Array:
         """Points on the walls in the square of `reach` round `centre`, and some beyond."""
-        middle, covered, points = self._window
-        _, _, yaw = self.grid.origin
+        grid = self.grid
+        _, _, yaw = grid.origin
         reach *= abs(math.cos(yaw)) + abs(math.sin(yaw))  # the grid's squares may be turned
-        if not abs(centre - middle) + reach <= covered <= _TOO_WIDE * reach:
-            grid, covered = self.grid, _SLACK * reach
-            cells = self._outline.points(
-                grid.to_cells(centre), covered / grid.resolution, spacing / grid.resolution
-            )
-            points = grid.to_places(cells)
-            self._window = centre, covered, points
+        wanted = reach + max(_SLACK * reach, _LEAST_SLACK * spacing)
+        for middle, covered, points in self._windows:
+            if abs(centre - middle) + reach <= covered <= _TOO_WIDE * wanted:
+                return points
+        cells = self._outline.points(
+            grid.to_cells(centre), wanted / grid.resolution, spacing / grid.resolution
+        )
+        points = grid.to_places(cells)
+        others = [
+            each for each in self._windows if not 1 / _TOO_WIDE < each[1] / wanted < _TOO_WIDE
+        ]
+        self._windows = [(centre, wanted, points), *others]
         return points
 
     def is_solid(self, places: Array) -> np.ndarray:

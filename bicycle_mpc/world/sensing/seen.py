@@ -1,6 +1,7 @@
 """All that the scans have shown: what stands, what moves and what is free."""
 
 import cmath
+import itertools
 from collections import deque
 
 import numpy as np
@@ -13,6 +14,7 @@ from bicycle_mpc.world.sensing.memory import REACH, Memory
 from bicycle_mpc.world.sensing.movers import Movers
 from bicycle_mpc.world.sensing.scan import Scan
 from bicycle_mpc.world.sensing.sensor import Pose, Sensor
+from bicycle_mpc.world.sensing.sight import Sight
 from bicycle_mpc.world.sensing.view import View
 
 POSE_LIFE = 0.25  # s for which the car's pose is carried on at its velocity
@@ -26,6 +28,7 @@ class Seen:
     def __init__(self, limits: Limits, body: Footprint, spacing: float) -> None:
         self.memory, self.movers = Memory(spacing), Movers(limits)
         self._body = body
+        self._sight: Sight | None = None
         self._views: dict[Sensor, list[View]] = {}  # each one's latest, after a few earlier ones
 
     def add(self, time: float, scan: Scan, states: deque[tuple[float, State]]) -> bool:
@@ -49,17 +52,13 @@ class Seen:
         if len(views) > 1 and views[-1].time - views[-2].time < _VIEW_PERIOD:
             views.pop()
         views.append(view)
+        self._sight = None
         self.memory.add(view, self.movers.follow(view, before, self.memory), others)
         return True
 
     def is_free(self, places: Array) -> np.ndarray:
-        free = np.zeros(len(places), dtype=bool)
-        for views in self._views.values():
-            for view in reversed(views):
-                free |= view.sees(places)
-                if free.all():
-                    return free
-        return free
+        self._sight = self._sight or Sight([*itertools.chain(*self._views.values())])
+        return self._sight.is_free(places)
 
     def _is_repeat(self, time: float, scan: Scan, last: View) -> bool:
         """What has only just come into sight can wait, since it was not counted as free."""

@@ -165,15 +165,11 @@ class View:
         found = self.sees_through(places, CLEAR_CHANGE)
         return places[found[1:][beams[found[1:]] - beams[found[:-1]] == 1]]
 
-    def sees(self, places: Array) -> np.ndarray:
-        """Whether each place is in open view. A pole's shadow or a lost beam hides nothing."""
-        sectors, distances = self.locate(places)
-        return distances < self._sight[sectors]
-
     @cached_property
-    def _sight(self) -> Array:
+    def sight(self) -> Array:
+        """How far it saw in each of `Beams.bins`. A pole's shadow or a lost beam hides nothing."""
         around = self.free.take(np.arange(-2, len(self.free) + 2), mode="wrap")
         pairs = np.fmax(around[1:], around[:-1])
         sight = np.fmax(pairs[2:], pairs[:-2])
         sight[self.beams.blind] = np.nan
-        return sight
+        return sight[self.beams.bins]
