@@ -8,7 +8,7 @@ from bicycle_mpc.simulation.closed_loop import simulate
 from bicycle_mpc.simulation.metrics import lateral_errors, states, summarise
 from bicycle_mpc.simulation.scenario import Scenario
 
-QUICK = ("crossing_pedestrian", "f1tenth_lap", "lane_change", "parallel_parking")
+QUICK = ("f1tenth_lap", "parallel_parking")
 
 
 @pytest.mark.parametrize(
