@@ -48,6 +48,7 @@ def view(tmp_path, monkeypatch):
         yield start
 
 
+@pytest.mark.slow
 def test_it_serves_this_machine_only_until_it_is_stopped(view, tmp_path):
     import psutil  # comes with Rerun
 

@@ -3,6 +3,8 @@ import math
 import subprocess
 import sys
 
+import pytest
+
 from bicycle_mpc.ros.launching.isolation import isolated
 
 
@@ -42,6 +44,7 @@ def test_a_route_file_is_a_scenario(tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_a_failed_task_gives_status_1(tmp_path):
     (tmp_path / "far.yaml").write_text("goal: {x: 500, y: 0, speed: 1}\ntime_limit: 1\n")
     result = demo(tmp_path / "far.yaml", "--out", tmp_path / "run")

@@ -10,10 +10,13 @@ pytest.importorskip("launch_ros", reason="needs launch_ros, which only a ROS ins
 
 from ament_index_python.packages import get_packages_with_prefixes
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("ros2") or "bicycle_mpc" not in get_packages_with_prefixes(),
-    reason="needs ros2 and a sourced colcon build of this package",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not shutil.which("ros2") or "bicycle_mpc" not in get_packages_with_prefixes(),
+        reason="needs ros2 and a sourced colcon build of this package",
+    ),
+]
 
 
 @pytest.fixture

@@ -96,6 +96,7 @@ def test_every_topic_in_the_config_has_a_partner_of_matching_type_and_qos(rig, s
         rig.until(lambda each=each: connected(*each), each[0])
 
 
+@pytest.mark.slow
 def test_the_tools_send_reset_and_obstruct_the_car(rig, sandbox):
     def tool(kind, topic, listeners):
         publisher = rig.publisher(kind, topic, qos.reliable())
