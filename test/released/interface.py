@@ -67,6 +67,7 @@ def command_line_facts():
         yield from (f"{name} is one of the {kind}" for name in re.findall(r"\w+", names))
     for command in re.findall(r"^    (\w+) ", overview, re.M):
         usage = " ".join(_help(command).split("\n\n")[0].split()[3:])
+        usage = re.sub(r"[A-Z][A-Z_=,]*", "VALUE", usage)  # their names are only help
         optional = r"\[(?:[^][]|\[[^][]*\])*\]"
         yield f"{command} requires ({' '.join(re.sub(optional, '', usage).split())})"
         yield from (f"{command} takes {each}" for each in re.findall(optional, usage))
