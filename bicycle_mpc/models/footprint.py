@@ -29,6 +29,13 @@ class Footprint(NamedTuple):
         inside = np.minimum(np.maximum(along, across), 0.0)
         return np.hypot(np.maximum(along, 0.0), np.maximum(across, 0.0)) + inside
 
+    def clipped(self, places: Array) -> Array:
+        """The point of the body that is nearest to each complex place in the body frame."""
+        low = self.offset - self.half_length, -self.half_width
+        high = self.offset + self.half_length, self.half_width
+        pairs = np.ascontiguousarray(places)[..., None].view(float)
+        return np.minimum(np.maximum(pairs, low), high).view(complex)[..., 0]
+
     def nearest_on(self, middle: Array, axis: Array, half: Array) -> Array:
         """The point of each line segment that is nearest to the outline, or inside it.
 

@@ -25,19 +25,39 @@ class Clearances(NamedTuple):
     preferred: float
 
 
+class Extent(NamedTuple):
+    time: float  # s ahead
+    stations: int
+
+
 class Outlook:
     def __init__(
         self,
         segment: Segment,
-        grid: Array,
+        extent: Extent,
         motion: Motion,
         surroundings: Surroundings,
         stray: float,
         limits: Limits,
     ) -> None:
-        """`grid` holds stations fixed to the segment, so that a place to stop at stays put."""
-        self.segment, self.grid, self.motion, self.limits = segment, grid, motion, limits
+        self.segment, self._extent, self.motion, self.limits = segment, extent, motion, limits
         self.surroundings, self._stray = surroundings, stray
+
+    @cached_property
+    def grid(self) -> Array:
+        """Stations to past the stopping distance.
+
+        They are fixed to the segment and their spacing changes rarely, so a stop stays put.
+        """
+        (time, count), limits, speed = self._extent, self.limits, self.motion.speed
+        car = limits.vehicle
+        soon = min(speed + car.max_acceleration * time / 2, max(self.segment.top_speed, speed))
+        stopping = speed * (0.6 * speed / limits.braking + car.drive_lag)
+        reach, finest = max(soon * time, stopping) + 3 * car.length, car.length / 8
+        level = max(math.ceil(2 * math.log2(reach / (count - 1) / finest)), 0)
+        spacing = finest * 2 ** (level / 2)
+        first = math.floor(self.motion.station / spacing)
+        return spacing * np.arange(first, first + count)
 
     @cached_property
     def line(self) -> Samples:
@@ -78,17 +98,3 @@ class Outlook:
         if self.vicinity.moving.size:
             return _FAIR_MISS * car.width
         return 0.9 * NEAR_ENOUGH * car.length
-
-
-def station_grid(
-    segment: Segment, motion: Motion, time: float, count: int, limits: Limits
-) -> Array:
-    """Stations for `time` s, and to past the stopping distance. The spacing changes rarely."""
-    car, speed = limits.vehicle, motion.speed
-    soon = min(speed + car.max_acceleration * time / 2, max(segment.top_speed, speed))
-    stopping = speed * (0.6 * speed / limits.braking + car.drive_lag)
-    reach, finest = max(soon * time, stopping) + 3 * car.length, car.length / 8
-    level = max(math.ceil(2 * math.log2(reach / (count - 1) / finest)), 0)
-    spacing = finest * 2 ** (level / 2)
-    first = math.floor(motion.station / spacing)
-    return spacing * np.arange(first, first + count)

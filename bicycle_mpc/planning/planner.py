@@ -9,7 +9,7 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.lateral_offset import LateralOffset
 from bicycle_mpc.planning.offset_qp import KNOTS, OffsetProgram, offset_solver
-from bicycle_mpc.planning.outlook import Outlook, station_grid
+from bicycle_mpc.planning.outlook import Extent, Outlook
 from bicycle_mpc.planning.path import Path
 from bicycle_mpc.planning.path_choice import PathChoice, Refinement, is_better
 from bicycle_mpc.planning.reference import Reference
@@ -39,9 +39,9 @@ class _Held(NamedTuple):
 class Planner:
     def __init__(self, limits: Limits, horizon_time: float) -> None:
         self.limits = limits
-        self._look_ahead = max(_LOOK_AHEAD, horizon_time)
-        stride = math.ceil(_STATIONS_PER_KNOT * self._look_ahead / _LOOK_AHEAD)
-        self._station_count = stride * (KNOTS - 1) + 1
+        look_ahead = max(_LOOK_AHEAD, horizon_time)
+        stride = math.ceil(_STATIONS_PER_KNOT * look_ahead / _LOOK_AHEAD)
+        self._extent = Extent(look_ahead, stride * (KNOTS - 1) + 1)
         self._qp = offset_solver()
         self.forget()
 
@@ -64,8 +64,7 @@ class Planner:
         self._time = time
         self._car_on_segment = path.station, path.offset, path.heading_error
         strayed = self._has_strayed(path, motion)
-        grid = station_grid(segment, motion, self._look_ahead, self._station_count, limits)
-        outlook = Outlook(segment, grid, motion, surroundings, self.stray, limits)
+        outlook = Outlook(segment, self._extent, motion, surroundings, self.stray, limits)
         if strayed:
             self._restart(self._from_the_car(outlook, path, situation))
         profile = self._improved(outlook, self._present_profile(outlook), situation.period)

@@ -96,29 +96,41 @@ def timetable(
     profile: SpeedProfile, motion: Motion, dt: float, steps: int, limits: Limits
 ) -> tuple[Array, Array]:
     """The distance and the speed after each of `steps` steps."""
-    car, speed, drive = limits.vehicle, motion.speed, max(motion.acceleration, 0.0)
-    distances, speeds = profile.distance.tolist(), (profile.limit**2).tolist()
-    braking, curvatures = profile.braking, profile.curvature.tolist()
-    if speed**2 > 2 * braking * profile.stop:
-        braking = min(speed**2 / (2 * max(profile.stop, 1e-9)), car.max_braking)
-    rows, covered, index, last = [], 0.0, 0, len(distances) - 1
+    car, speed, drive, stop = (
+        limits.vehicle,
+        motion.speed,
+        max(motion.acceleration, 0.0),
+        profile.stop,
+    )
+    distances, squares = profile.distance.tolist(), (profile.limit**2).tolist()
+    braking = profile.braking
+    if speed**2 > 2 * braking * stop:
+        braking = min(speed**2 / (2 * max(stop, 1e-9)), car.max_braking)
+    half_step, covered, index, last = braking * dt / 2, 0.0, 1, len(distances) - 1
+    places, speeds = [], []
     for _ in range(steps):
         ahead = covered + speed * dt
-        while index < last - 1 and distances[index + 1] < ahead:
+        while index < last and distances[index] < ahead:
             index += 1
-        share = min(
-            (ahead - distances[index]) / (distances[index + 1] - distances[index] + 1e-9), 1.0
-        )
-        limit = math.sqrt(max(speeds[index] + share * (speeds[index + 1] - speeds[index]), 0.0))
-        grip_left = spare_grip(speed**2 * curvatures[index], limits)
-        drive = min(drive + limits.jerk * dt, car.max_acceleration, grip_left)
-        wanted = min(speed + drive * dt, max(limit, speed - limits.catch_up_braking * dt))
-        # The highest speed at the end of this step from which the stop can still be made.
-        room = max(profile.stop - covered - speed * dt / 2, 0.0)
-        stoppable = math.sqrt((braking * dt / 2) ** 2 + 2 * braking * room) - braking * dt / 2
-        wanted = max(min(wanted, stoppable), speed - car.max_braking * dt, 0.0)
+        before, squared = distances[index - 1], squares[index]
+        if squared != squares[index - 1] and ahead < distances[index]:
+            share = (distances[index] - ahead) / (distances[index] - before + 1e-9)
+            squared = max(squared + share * (squares[index - 1] - squared), 0.0)
+        wanted = math.sqrt(squared)
+        if drive < car.max_acceleration:
+            drive += limits.jerk * dt
+        if wanted > speed:
+            grip = spare_grip(speed**2 * profile.curvature.item(index - 1), limits)
+            wanted = min(wanted, speed + dt * min(drive, car.max_acceleration, grip))
+        elif wanted < speed:
+            wanted = max(wanted, speed - limits.catch_up_braking * dt)
+        # No higher than the speed at the end of this step from which the stop can still be made.
+        room = stop - covered - speed * dt / 2
+        if wanted * (wanted + 2 * half_step) > 2 * braking * room:
+            stoppable = math.sqrt(half_step**2 + 2 * braking * max(room, 0.0)) - half_step
+            wanted = max(stoppable, speed - car.max_braking * dt, 0.0)
         covered += (speed + wanted) * dt / 2
         speed = wanted
-        rows.append((covered, speed))
-    distance, planned = np.array(rows).T
-    return distance, planned
+        places.append(covered)
+        speeds.append(speed)
+    return np.array(places), np.array(speeds)

@@ -47,7 +47,7 @@ class Capsules(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.middle)
+        return len(self.radius)
 
     def select(self, which: np.ndarray) -> "Capsules":
         return Capsules(*[field[which] for field in self])

@@ -1,13 +1,11 @@
-"""Whether the body touches a shape, now or along a plan. Places are complex numbers."""
+"""Whether the body has hit a shape. Places are complex numbers."""
 
 import cmath
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.models.state import YAW, State, X, Y
-from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.models.state import State
 from bicycle_mpc.world.surroundings import Surroundings
 
 
@@ -29,20 +27,3 @@ def has_hit(state: State, surroundings: Surroundings, limits: Limits, direction:
     leading = direction * (seen.real - body.offset) - body.half_length
     ahead = (leading > 0) | (leading > np.abs(seen.imag) - body.half_width)
     return bool(((depth > 0) & (ahead | (depth > limits.margin / 2))).any())
-
-
-def within_control(yaw: float, near: Capsules, limits: Limits, direction: float) -> np.ndarray:
-    """Which of `near`, placed relative to the car, a plan has to answer for.
-
-    Not one that touches already, nor one that follows: the answer to an unsafe plan is to brake.
-    """
-    body = limits.body
-    seen = near.seen_from(body, 0j, cmath.rect(1.0, yaw))
-    follows = body.beyond(seen.real, -direction) & (near.velocity != 0)
-    return (body.distance(seen.real, seen.imag) > near.radius) & ~follows
-
-
-def touches(states: Array, times: Array, near: Capsules, limits: Limits) -> bool:
-    """Whether the body overlaps a capsule at any of `states`."""
-    place, facing = states[:, X, None] + 1j * states[:, Y, None], np.exp(1j * states[:, YAW, None])
-    return bool((near.after(times[:, None]).gaps(limits.body, place, facing) < 0).any())
