@@ -83,6 +83,7 @@ def ros_facts(expected=(), arguments=()):
     """Starts the four nodes, and asks the graph until it shows the `expected` facts."""
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
+    from rclpy.node import NodeNameNonExistentError
 
     namespace = f"/released_{secrets.token_hex(4)}"
     with contextlib.ExitStack() as stack:
@@ -102,10 +103,11 @@ def ros_facts(expected=(), arguments=()):
         stack.callback(executor.shutdown)
 
         facts = {fact for name in NODES for fact in _parameter_facts(node, executor, name)}
-        deadline = time.monotonic() + 5  # a node that answers has made all its topics
+        deadline = time.monotonic() + (PATIENCE if expected else 5)
         while time.monotonic() < deadline and not (expected and facts.issuperset(expected)):
             executor.spin_once(timeout_sec=0.1)
-            facts.update(fact for name in NODES for fact in _graph_facts(node, name))
+            with contextlib.suppress(NodeNameNonExistentError):  # not discovered yet
+                facts.update(fact for name in NODES for fact in _graph_facts(node, name))
     return sorted(facts)
 
 

@@ -81,6 +81,7 @@ def test_play_runs_to_the_end_and_can_start_again_and_pause(browser, find):
     assert (frame(), find("#play").text) == (paused_at, "Play")
 
 
+@pytest.mark.slow
 def test_a_long_run_opens_full_and_follows_the_car(browser, straight_run, tmp_path):
     route = {"points": [[0, 0], [200, 0]], "speed": 2, "half_width": 3.5}
     write_run(straight_run(1001, route=route, obstacles=[]), tmp_path)

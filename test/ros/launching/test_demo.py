@@ -36,6 +36,7 @@ def test_a_file_of_the_users_is_not_overwritten(tmp_path):
     assert (result.returncode, "already exists" in result.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_route_file_is_a_scenario(tmp_path):
     (tmp_path / "1e5").write_text("x,y\n0,0\n3,0\n")
     result = demo(
