@@ -1,32 +1,18 @@
-"""Takes back what was learned while something other than our commands moved the car."""
+"""Earlier beliefs to go back to. By the time that a fault shows, some of it has been learned."""
 
-from typing import Generic, TypeVar
+from typing import Any, NamedTuple
 
-Belief = TypeVar("Belief")
+from bicycle_mpc.estimation.records import choose
 
-_SPACING = 2.0  # s: about as long as it can take to notice
+DOUBT_TIME = 1.0  # s for which a car counts as not responding, after it last did not
+SAFE_SPACING = 2.0  # s: about as long as that can take to show
 
 
-class Checkpoints(Generic[Belief]):
-    """Beliefs must not be changed in place once they are offered."""
+class Checkpoints(NamedTuple):
+    older: Any  # between one and two spacings old
+    newer: Any
+    age: Any = 0.0  # s, of the newer
 
-    def __init__(self, belief: Belief) -> None:
-        self.safe = self._recent = belief
-        self._age = self._doubt = 0.0
-
-    @property
-    def in_doubt(self) -> bool:
-        return self._doubt > 0
-
-    def offer(self, belief: Belief, elapsed: float) -> None:
-        """Call while the motion makes sense. A belief becomes safe once it has done so for long."""
-        if self._doubt > 0:
-            self._doubt -= elapsed
-            return
-        self._age += elapsed
-        if self._age > _SPACING:
-            self.safe, self._recent, self._age = self._recent, belief, 0.0
-
-    def fall_back(self) -> Belief:
-        self._recent, self._age, self._doubt = self.safe, 0.0, _SPACING / 2
-        return self.safe
+    def offered(self, belief: Any, elapsed: Any, spacing: float) -> "Checkpoints":
+        waiting = self._replace(age=self.age + elapsed)
+        return choose(waiting.age > spacing, Checkpoints(self.newer, belief), waiting)

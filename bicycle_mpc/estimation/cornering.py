@@ -1,15 +1,15 @@
 """Learns the steering and the tyres: a Kalman filter on the unknowns of the slip equations."""
 
-import math
-from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import casadi
 import numpy as np
+from casadi import dot, fabs, fmax, sqrt
 
-from bicycle_mpc.arrays import Array
-from bicycle_mpc.estimation.checkpoints import Checkpoints
-from bicycle_mpc.estimation.grip import Grip, Slide, find_slide
+from bicycle_mpc.estimation.checkpoints import DOUBT_TIME, SAFE_SPACING, Checkpoints
+from bicycle_mpc.estimation.grip import Grip, Slide, either, find_slide
 from bicycle_mpc.estimation.odometry import Motion
+from bicycle_mpc.estimation.records import choose, clip, every, no, some
 from bicycle_mpc.estimation.slip_equations import (
     CRAB,
     FRONT,
@@ -24,175 +24,197 @@ from bicycle_mpc.estimation.slip_equations import (
 )
 from bicycle_mpc.models.driven import DrivenCar
 
-_PRIOR = Unknowns(0.15, 0.015, 0.06, 0.7, 0.005, 1.0, 1.0, 0.7)  # standard deviations
+_PRIOR = Unknowns(0.15, 0.015, 0.08, 0.7, 0.005, 1.0, 1.0, 0.7)  # standard deviations
 _AXLE_CORRELATION = 0.95  # what is wrong with one axle's stiffness is mostly wrong with both
 _FORGETTING = 100.0  # estimation times of cornering, in which the doubt grows back to the prior
 _ERROR_TIME = 0.2  # s for which an error of the equations stays alike
 _LEAST_SPEED = 0.05  # m/s
 _OUTLIER = 2.0  # standard deviations
 _FOREIGN_ANGLE = 0.1  # rad of steering that nothing explains
+_LONGEST_LAG = 0.5  # s, more than is stated
 _SLIDE_TIME = 0.09  # s before a slide is believed
-_SLIDE_ONSET = 15  # samples before that, which are unlearned
+_ONSET_SPACING = 0.5  # s: what was learned just before that is unlearned
 _CALM_TIME = 0.7  # s without sliding that end a slide
 
 
+class Fit(NamedTuple):
+    mean: Any
+    covariance: Any
+
+    @property
+    def known(self) -> Unknowns:
+        return Unknowns(*casadi.vertsplit(self.mean))
+
+
 class _Belief(NamedTuple):
-    mean: Array
-    covariance: Array
+    fit: Fit
     grip: Grip
 
 
-class CorneringLearner:
-    def __init__(self, stated: DrivenCar, model: str, friction: float) -> None:
-        self._stated = stated
-        # What the prediction model lacks is not learned, so that the rest makes up for it.
-        slips, saturates = float(model != "kinematic"), float(model == "refined")
-        gain, offset, lag = stated.steering_gain, stated.steering_offset, stated.steering_lag
-        slipperiness = saturates / stated.friction**2
-        mean = Unknowns(gain, offset, lag, stated.tangent_gain, 0.0, slips, slips, slipperiness)
-        deviation = np.array(_PRIOR)
-        deviation[FRONT:] *= slips, slips, saturates
-        self._prior = np.diag(deviation**2)
-        shared = _AXLE_CORRELATION * deviation[FRONT] * deviation[REAR]
-        self._prior[FRONT, REAR] = self._prior[REAR, FRONT] = shared
-        self._lower = Unknowns(0.4 * gain, offset - 0.12, 0, -0.5, -0.1, slips / 15, slips / 15, 0)
-        self._upper = Unknowns(2 * gain, offset + 0.12, lag + 0.5, 3, 0.1, 12, 12, 200)
-        self._belief = _Belief(np.array(mean), self._prior, Grip(friction, friction))
-        self._checkpoints = Checkpoints(self._belief)
-        self._lately = deque([self._belief], _SLIDE_ONSET)
-        self._slid_for = self._calm_in = 0.0
+class Cornering(NamedTuple):
+    belief: _Belief
+    onset: Checkpoints  # of the fit, from before a slide
+    safe: Checkpoints  # of the belief, from before the car stopped responding
+    slid_for: Any = 0.0  # s
+    calm_in: Any = 0.0  # s until a slide is over
+    trusted_in: Any = 0.0  # s until the car counts as responding
 
-    @property
-    def sliding(self) -> bool:
-        return self._calm_in > 0
+    @classmethod
+    def first(cls, stated: DrivenCar, model: str) -> "Cornering":
+        slips = float(model != "kinematic")
+        mean = Unknowns(
+            *(stated.steering_gain, stated.steering_offset, stated.steering_lag),
+            *(stated.tangent_gain, 0.0, slips, slips, (model == "refined") / stated.friction**2),
+        )
+        fit = Fit(np.array(mean), _prior(model))
+        belief = _Belief(fit, Grip(stated.friction, stated.friction))
+        return cls(belief, Checkpoints(fit, fit), Checkpoints(belief, belief))
 
-    @property
-    def responding(self) -> bool:
-        return not self._checkpoints.in_doubt
+    def restarted(self) -> "Cornering":
+        return self._replace(slid_for=0.0, calm_in=0.0)
 
-    @property
-    def friction(self) -> float:
-        return self._belief.grip.friction
-
-    def applied_to(self, car: DrivenCar) -> DrivenCar:
-        belief = self._belief if self.responding else self._checkpoints.safe
-        known, stated = Unknowns(*belief.mean.tolist()), self._stated
-        return car._replace(
-            front_stiffness=stated.front_stiffness / (known.front_softness or 1.0),
-            rear_stiffness=stated.rear_stiffness / (known.rear_softness or 1.0),
+    def applied_to(self, stated: DrivenCar) -> DrivenCar:
+        mean = choose(self.trusted_in > 0, self.safe.older.fit.mean, self.belief.fit.mean)
+        known = Unknowns(*casadi.vertsplit(mean))
+        front, rear = (value + (value == 0) for value in known[FRONT : REAR + 1])
+        return stated._replace(
+            front_stiffness=stated.front_stiffness / front,
+            rear_stiffness=stated.rear_stiffness / rear,
             friction=known.friction,
             steering_gain=known.gain,
             steering_offset=known.offset,
             steering_lag=known.lag,
             tangent_gain=known.tangent_gain,
             crab=known.crab,
-            shared_grip=float(self.sliding),
+            shared_grip=self.calm_in > 0,
         )
 
-    def rest(self, elapsed: float) -> None:
-        self._slid_for, self._calm_in = 0.0, self._calm_in - elapsed
-        if not self.responding:
-            self._checkpoints.offer(self._belief, elapsed)
-
-    def learn(self, motion: Motion, elapsed: float, estimation_time: float) -> None:
-        seen = motion.signals
-        if seen.speed < _LEAST_SPEED or abs(seen.u) < seen.speed / 2:
-            self.rest(elapsed)
-            return
-        known = Unknowns(*self._belief.mean.tolist())
-        equations = slip_equations(self._stated, known, motion)
-        surprise, doubt, slides = self._judged(self._belief, equations, motion.u_rate)
+    def after(
+        self, motion: Motion, driven: Any, elapsed: Any, stated: DrivenCar, time: Any, model: str
+    ) -> "Cornering":
+        """`driven` is false for a car that was told to stop, which may be in other hands."""
+        seen, (fit, grip) = motion.signals, self.belief
+        rolls = every(seen.speed > _LEAST_SPEED, fabs(seen.u) > seen.speed / 2)
+        telling, sliding = every(driven, motion.settled, rolls), self.calm_in > 0
+        equations = slip_equations(stated, fit.known, motion)
+        surprise, doubt, slide = _judged(fit, fit, equations, motion.u_rate)
         # A slide that comes on slowly is half learned away by the time that it would stand out.
-        if equations.cornering and not slides:
-            _, _, slides = self._judged(self._lately[0], equations, motion.u_rate)
-        if slides:
-            self._slide(min(slides), elapsed)
-        elif self.sliding:
-            self.rest(elapsed)
-        elif abs(surprise) > _FOREIGN_ANGLE + 2 * doubt:
-            self._fall_back()
-        else:
-            self._slid_for = 0.0
-            mean, covariance = self._corrected(equations, elapsed)
-            if any(not self._lower[at] <= mean[at] <= self._upper[at] for at in (GAIN, OFFSET)):
-                self._fall_back()
-                return
-            grip = self._belief.grip.after_holding(
-                motion.lateral_acceleration, motion.u_rate, known.friction, elapsed
-            )
-            aged = self._aged(covariance, equations.cornering, elapsed, estimation_time)
-            self._belief = _Belief(self._bounded(mean, covariance), aged, grip)
-            self._lately.append(self._belief)
-            self._checkpoints.offer(self._belief, elapsed)
+        _, _, slow_slide = _judged(self.onset.older, fit, equations, motion.u_rate)
+        slide = either(slide, slow_slide._replace(found=slow_slide.found * equations.cornering))
+        slips = every(telling, slide.found)
+        slid_for = slips * (self.slid_for + elapsed)
+        slides = every(slips, some(sliding, slid_for > _SLIDE_TIME))
 
-    def _judged(
-        self, belief: _Belief, equations: Equations, along: float
-    ) -> tuple[float, float, list[Slide]]:
-        """By `belief`: the turn's surprise, its standard deviation, and the axles that slide."""
-        (turn, drift), (turn_error, drift_error), slopes, front, rear, noise, _ = equations
-        if belief is not self._belief:
-            turn_learned, drift_learned = (slopes @ (self._belief.mean - belief.mean)).tolist()
-            turn, drift = turn + turn_learned, drift + drift_learned
-        (turn_doubt, shared), (_, drift_doubt) = (slopes @ belief.covariance @ slopes.T).tolist()
-        # Errors are drawn afresh many times a second, so rarer ones have to be allowed for.
-        turn_doubt += (2 * turn_error) ** 2
-        drift_doubt += (2 * drift_error) ** 2
-        front_doubt = turn_doubt + 2 * shared + drift_doubt
-        slides = (
-            find_slide(front, -turn - drift, math.sqrt(front_doubt), along, noise),
-            find_slide(rear, -drift, math.sqrt(drift_doubt), along, noise),
+        lower, upper = _bounds(stated, model)
+        corrected = _corrected(fit, equations, elapsed)
+        beyond = corrected.mean - clip(corrected.mean, lower, upper)
+        absurd = some(fabs(surprise) > _FOREIGN_ANGLE + 2 * doubt, beyond[GAIN], beyond[OFFSET])
+        holds = every(telling, no(slips), no(sliding))
+        foreign, learns = every(holds, absurd), every(holds, no(absurd))
+        learned = _Belief(
+            Fit(
+                _bounded(corrected, lower, upper),
+                _aged(corrected.covariance, _prior(model), equations.cornering, elapsed, time),
+            ),
+            grip.after_holding(
+                motion.lateral_acceleration, motion.u_rate, fit.known.friction, elapsed
+            ),
         )
-        return turn, math.sqrt(turn_doubt), [slide for slide in slides if slide]
+        grip = grip.after_sliding(slide, elapsed)
+        slid = _Belief(self.onset.older, grip)
+        if model == "refined":
+            slid = _Belief(_with_friction(self.onset.older, grip.peak, upper), grip)
+        belief = choose(learns, learned, choose(slides, slid, self.belief))
+        belief = choose(foreign, self.safe.older, belief)
 
-    def _corrected(self, equations: Equations, elapsed: float) -> tuple[Array, Array]:
-        start, covariance, _ = self._belief
-        mean = start
-        for slope, surprise, error in zip(
-            equations.slopes, equations.surprises, equations.errors, strict=True
-        ):
-            reach = covariance @ slope
-            doubt, surprise = float(slope @ reach), surprise - float(slope @ (mean - start))
-            # Cauchy's weight: the further out an outlier is, the less it counts.
-            outlying = 1 + surprise**2 / (_OUTLIER**2 * (doubt + error**2))
-            total = doubt + error**2 * outlying * max(_ERROR_TIME / elapsed, 1.0)
-            mean = mean + reach * (surprise / total)
-            covariance = covariance - reach[:, None] * (reach / total)
-        return mean, covariance
-
-    def _bounded(self, mean: Array, covariance: Array) -> Array:
-        """The nearest point within the bounds, in the covariance's own measure."""
-        bounds = zip(mean.tolist(), self._lower, self._upper, strict=True)
-        broken = [
-            index for index, (value, low, high) in enumerate(bounds) if not low <= value <= high
-        ]
-        for index in broken:
-            beyond = mean[index] - min(max(mean[index], self._lower[index]), self._upper[index])
-            mean = mean - covariance[index] * (beyond / covariance[index, index])
-        return np.clip(mean, self._lower, self._upper) if broken else mean
-
-    def _aged(self, covariance: Array, cornering: bool, elapsed: float, time: float) -> Array:
-        """Doubt grows back, but never past the prior. The offsets follow a change in `time`."""
-        wander = self._prior * (elapsed * cornering / (_FORGETTING * time))
-        wander[OFFSET, OFFSET] = wander[CRAB, CRAB] = (
-            MODEL_ERROR**2 * _ERROR_TIME * elapsed / time**2
+        onset = self.onset.offered(belief.fit, learns * elapsed, _ONSET_SPACING)
+        safe = self.safe.offered(belief, learns * (self.trusted_in <= 0) * elapsed, SAFE_SPACING)
+        return Cornering(
+            belief,
+            choose(some(slides, foreign), Checkpoints(belief.fit, belief.fit), onset),
+            safe._replace(newer=choose(foreign, safe.older, safe.newer)),
+            slid_for,
+            choose(slides, _CALM_TIME, fmax(self.calm_in - elapsed, 0.0)),
+            choose(foreign, DOUBT_TIME, fmax(self.trusted_in - elapsed, 0.0)),
         )
-        room = covariance.diagonal() < self._prior.diagonal()
-        return covariance + wander * (room & room[:, None])
 
-    def _slide(self, slide: Slide, elapsed: float) -> None:
-        self._slid_for += elapsed
-        if self._slid_for < _SLIDE_TIME and not self.sliding:
-            return
-        self._calm_in = _CALM_TIME
-        mean, covariance = (values.copy() for values in self._lately[0][:2])
-        grip = self._belief.grip.after_sliding(slide, elapsed)
-        if self._prior[SLIPPERINESS, SLIPPERINESS]:
-            mean[SLIPPERINESS] = min(grip.peak**-2, self._upper.slipperiness)
-            covariance[SLIPPERINESS] = covariance[:, SLIPPERINESS] = 0.0
-            covariance[SLIPPERINESS, SLIPPERINESS] = (mean[SLIPPERINESS] / 5) ** 2
-        self._belief = _Belief(mean, covariance, grip)
-        self._lately = deque([self._belief], _SLIDE_ONSET)
 
-    def _fall_back(self) -> None:
-        self._belief = self._checkpoints.fall_back()
-        self._lately = deque([self._belief], _SLIDE_ONSET)
+def _prior(model: str) -> np.ndarray:
+    """What the prediction model lacks is not learned, so that the rest makes up for it."""
+    deviation = np.array(_PRIOR)
+    deviation[FRONT : REAR + 1] *= model != "kinematic"
+    deviation[SLIPPERINESS] *= model == "refined"
+    prior = np.diag(deviation**2)
+    prior[FRONT, REAR] = prior[REAR, FRONT] = _AXLE_CORRELATION * deviation[FRONT] * deviation[REAR]
+    return prior
+
+
+def _bounds(stated: DrivenCar, model: str) -> tuple[Any, Any]:
+    gain, offset, stiffest = stated.steering_gain, stated.steering_offset, 1 / 15
+    stiffest *= model != "kinematic"
+    lower = Unknowns(0.4 * gain, offset - 0.12, 0.0, -0.5, -0.1, stiffest, stiffest, 0.0)
+    upper = Unknowns(
+        2 * gain, offset + 0.12, stated.steering_lag + _LONGEST_LAG, 3, 0.1, 12, 12, 200
+    )
+    return casadi.vertcat(*lower), casadi.vertcat(*upper)
+
+
+def _judged(judge: Fit, fit: Fit, equations: Equations, along: Any) -> tuple[Any, Any, Slide]:
+    """By `judge`: the turn's surprise, its standard deviation, and any axle that slides."""
+    surprises, errors, slopes, front, rear, noise, _, turn_rate = equations
+    turn, drift = (
+        surprise + dot(slope, fit.mean - judge.mean)
+        for surprise, slope in zip(surprises, slopes, strict=True)
+    )
+    # Errors are drawn afresh many times a second, so rarer ones have to be allowed for.
+    turn_doubt, drift_doubt = (
+        dot(slope, judge.covariance @ slope) + (2 * error) ** 2
+        for slope, error in zip(slopes, errors, strict=True)
+    )
+    front_doubt = turn_doubt + drift_doubt + 2 * dot(slopes[0], judge.covariance @ slopes[1])
+    # A car that is still turning in may only be late.
+    late = _LONGEST_LAG * fmax(-casadi.sign(turn + drift) * turn_rate, 0.0)
+    slide = either(
+        find_slide(front, -turn - drift, sqrt(front_doubt) + late / 2, along, noise),
+        find_slide(rear, -drift, sqrt(drift_doubt), along, noise),
+    )
+    return turn, sqrt(turn_doubt) + late / 2, slide
+
+
+def _corrected(fit: Fit, equations: Equations, elapsed: Any) -> Fit:
+    mean, covariance = fit
+    rows = zip(equations.slopes, equations.surprises, equations.errors, strict=True)
+    for slope, surprise, error in rows:
+        reach = covariance @ slope
+        doubt, surprise = dot(slope, reach), surprise - dot(slope, mean - fit.mean)
+        # Cauchy's weight: the further out an outlier is, the less it counts.
+        outlying = 1 + surprise**2 / (_OUTLIER**2 * (doubt + error**2))
+        gain = reach / (doubt + error**2 * outlying * fmax(_ERROR_TIME / elapsed, 1.0))
+        mean = mean + gain * surprise
+        covariance = casadi.triu2symm(casadi.triu(covariance - gain @ reach.T))
+    return Fit(mean, covariance)
+
+
+def _bounded(fit: Fit, lower: Any, upper: Any) -> Any:
+    """The nearest point within the bounds, in the covariance's own measure."""
+    mean, covariance = fit
+    for index in range(len(Unknowns._fields)):
+        beyond = mean[index] - clip(mean[index], lower[index], upper[index])
+        mean = mean - covariance[:, index] * (beyond / (covariance[index, index] + 1e-18))
+    return clip(mean, lower, upper)
+
+
+def _aged(covariance: Any, prior: np.ndarray, cornering: Any, elapsed: Any, time: Any) -> Any:
+    """Doubt grows back, but never past the prior. The offsets follow a change in `time`."""
+    wander = casadi.sparsify(casadi.SX(prior)) * (elapsed * cornering / (_FORGETTING * time))
+    wander[OFFSET, OFFSET] = wander[CRAB, CRAB] = MODEL_ERROR**2 * _ERROR_TIME * elapsed / time**2
+    room = casadi.diag(casadi.diag(covariance) < prior.diagonal())
+    return covariance + room @ wander @ room
+
+
+def _with_friction(fit: Fit, friction: Any, upper: Any) -> Fit:
+    mean, covariance = map(casadi.SX, fit)
+    mean[SLIPPERINESS] = casadi.fmin(1 / friction**2, upper[SLIPPERINESS])
+    covariance[SLIPPERINESS, :] = covariance[:, SLIPPERINESS] = 0.0
+    covariance[SLIPPERINESS, SLIPPERINESS] = (mean[SLIPPERINESS] / 5) ** 2
+    return Fit(mean, covariance)

@@ -26,6 +26,9 @@ class Estimates(Declared):
 
     def applied_to(self, vehicle: Vehicle) -> Vehicle:
         """`vehicle` with the learned values in place of the stated ones."""
-        stated = {declared.name for declared in declarations(Vehicle)}
-        learned = {name: value for name, value in vars(self).items() if name in stated}
+        learned = {
+            field.name: min(max(getattr(self, field.name), field.minimum), field.maximum)
+            for field in declarations(Vehicle)
+            if hasattr(self, field.name)
+        }
         return dataclasses.replace(vehicle, **learned)

@@ -8,13 +8,13 @@ models/refined.py, and c is the axle's mass over its stiffness. The equations ar
 stiffness that is ten times off is found as readily as one that is nearly right.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
+import casadi
+from casadi import fabs, fmax
 
-from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.odometry import Motion
+from bicycle_mpc.estimation.records import clip, norm
 from bicycle_mpc.models.driven import DrivenCar
 from bicycle_mpc.models.vehicle import GRAVITY
 
@@ -26,42 +26,43 @@ _MOST_USED = 0.97  # of the grip: the tyre curve has no inverse at 1
 
 
 class Unknowns(NamedTuple):
-    gain: float
-    offset: float  # rad
-    lag: float  # s
-    tangent_gain: float
-    crab: float  # rad
-    front_softness: float  # stated over true stiffness
-    rear_softness: float
-    slipperiness: float  # 1 / friction²
+    gain: Any = 0.0
+    offset: Any = 0.0  # rad
+    lag: Any = 0.0  # s
+    tangent_gain: Any = 0.0
+    crab: Any = 0.0  # rad
+    front_softness: Any = 0.0  # stated over true stiffness
+    rear_softness: Any = 0.0
+    slipperiness: Any = 0.0  # 1 / friction²
 
     @property
-    def friction(self) -> float:
-        return max(self.slipperiness, 1e-16) ** -0.5
+    def friction(self) -> Any:
+        return fmax(self.slipperiness, 1e-16) ** -0.5
 
 
 GAIN, OFFSET, LAG, TANGENT, CRAB, FRONT, REAR, SLIPPERINESS = range(len(Unknowns._fields))
 
 
 class Axle(NamedTuple):
-    force: float  # m/s²
-    compliance: float  # rad per m/s²
-    slip: float  # rad, that the force should take
-    by_softness: float  # derivatives of the slip
-    by_slipperiness: float
-    error: float  # rad, from that of the force
+    force: Any  # m/s²
+    compliance: Any  # rad per m/s²
+    slip: Any  # rad, that the force should take
+    by_softness: Any  # derivatives of the slip
+    by_slipperiness: Any
+    error: Any  # rad, from that of the force
 
 
 class Equations(NamedTuple):
     """Pairs are for the turn and the drift, in rad."""
 
-    surprises: tuple[float, float]  # left side less right
-    errors: tuple[float, float]  # standard deviations
-    slopes: Array  # of the right sides, by each unknown that the motion says something of
+    surprises: tuple[Any, Any]  # left side less right
+    errors: tuple[Any, Any]  # standard deviations
+    slopes: tuple[Any, Any]  # of the right sides, by each unknown that the motion says something of
     front: Axle
     rear: Axle
-    force_noise: float  # m/s²
-    cornering: bool
+    force_noise: Any  # m/s²
+    cornering: Any
+    turn_rate: Any  # rad/s of steering that the car is following
 
 
 def slip_equations(stated: DrivenCar, known: Unknowns, motion: Motion) -> Equations:
@@ -75,32 +76,41 @@ def slip_equations(stated: DrivenCar, known: Unknowns, motion: Motion) -> Equati
         stated.wheelbase * seen.yaw_rate / speed - tangent + front.slip - rear.slip,
         (seen.v - stated.rear_length * seen.yaw_rate) / speed - known.crab * sign + rear.slip,
     )
-    turn_noise = math.hypot(stated.wheelbase * motion.yaw_rate_noise, _SPEED_ERROR) / speed
-    drift_noise = math.hypot(motion.v_noise, _SPEED_ERROR) / speed + turn_noise / 2
-    turn_error = MODEL_ERROR + _SLIP_ERROR * abs(front.slip) / 2
+    turn_noise = norm(stated.wheelbase * motion.yaw_rate_noise, _SPEED_ERROR) / speed
+    drift_noise = norm(motion.v_noise, _SPEED_ERROR) / speed + turn_noise / 2
+    turn_error = MODEL_ERROR + _SLIP_ERROR * fabs(front.slip) / 2
     errors = (
-        math.hypot(turn_error, turn_noise, _STEERING_ERROR * tangent, front.error - rear.error),
-        math.hypot(MODEL_ERROR, drift_noise, _SLIP_ERROR * rear.slip, rear.error),
+        norm(turn_error, turn_noise, _STEERING_ERROR * tangent, front.error - rear.error),
+        norm(MODEL_ERROR, drift_noise, _SLIP_ERROR * rear.slip, rear.error),
     )
 
     # What is lost in the noise is not learned from: it would bias the unknown.
-    slopes, least = np.zeros((2, len(known))), 2 * MODEL_ERROR + 3 * turn_noise
-    slopes[0, OFFSET] = slopes[1, CRAB] = sign
-    if abs(tangent) > least:
-        slopes[0, GAIN], slopes[0, TANGENT] = wheel, seen.excess / speed
-    if abs(seen.turning) / speed * 3 * motion.smoothing_time > least:
-        slopes[0, LAG] = -known.gain * seen.turning / speed
-    cornering = max(abs(front.force), abs(rear.force)) > _LEAST_FORCE + 3 * force_noise
-    if cornering:
-        by_slipperiness = rear.by_slipperiness - front.by_slipperiness
-        slopes[0, FRONT:] = -front.by_softness, rear.by_softness, by_slipperiness
-        slopes[1, REAR:] = -rear.by_softness, -rear.by_slipperiness
-    return Equations(surprises, errors, slopes, front, rear, force_noise, cornering)
+    least = 2 * MODEL_ERROR + 3 * turn_noise
+    steers = fabs(tangent) > least
+    swings = fabs(seen.turning) / speed * 3 * motion.smoothing_time > least
+    cornering = fmax(fabs(front.force), fabs(rear.force)) > _LEAST_FORCE + 3 * force_noise
+    turn = Unknowns(
+        gain=steers * wheel,
+        offset=sign,
+        lag=-swings * known.gain * seen.turning / speed,
+        tangent_gain=steers * seen.excess / speed,
+        front_softness=-cornering * front.by_softness,
+        rear_softness=cornering * rear.by_softness,
+        slipperiness=cornering * (rear.by_slipperiness - front.by_slipperiness),
+    )
+    drift = Unknowns(
+        crab=sign,
+        rear_softness=-cornering * rear.by_softness,
+        slipperiness=-cornering * rear.by_slipperiness,
+    )
+    slopes = casadi.sparsify(casadi.vertcat(*turn)), casadi.sparsify(casadi.vertcat(*drift))
+    turn_rate = stated.wheelbase * motion.yaw_acceleration / speed
+    return Equations(surprises, errors, slopes, front, rear, force_noise, cornering, turn_rate)
 
 
-def _axles(car: DrivenCar, known: Unknowns, motion: Motion, noise: float) -> tuple[Axle, Axle]:
+def _axles(car: DrivenCar, known: Unknowns, motion: Motion, noise: Any) -> tuple[Axle, Axle]:
     twist = car.yaw_inertia / car.mass * motion.yaw_acceleration
-    cos = max(math.cos(known.gain * motion.signals.wheel + known.offset), 0.3)
+    cos = fmax(casadi.cos(known.gain * motion.signals.wheel + known.offset), 0.3)
     front = (motion.lateral_acceleration + twist / car.rear_length) / cos
     rear = motion.lateral_acceleration - twist / car.front_length
     front_compliance, rear_compliance = car.compliances()
@@ -110,10 +120,10 @@ def _axles(car: DrivenCar, known: Unknowns, motion: Motion, noise: float) -> tup
     )
 
 
-def _axle(force: float, stated: float, softness: float, slipperiness: float, noise: float) -> Axle:
+def _axle(force: Any, stated: Any, softness: Any, slipperiness: Any, noise: Any) -> Axle:
     load = (force / GRAVITY) ** 2
-    used = min(max(math.sqrt(load * slipperiness), 1e-3), _MOST_USED)
-    stretch, steepness = math.atanh(used) / used, 1 / (1 - used * used)
+    used = clip(casadi.sqrt(load * slipperiness), 1e-3, _MOST_USED)
+    stretch, steepness = casadi.atanh(used) / used, 1 / (1 - used * used)
     compliance = stated * softness
     return Axle(
         force,
@@ -121,5 +131,5 @@ def _axle(force: float, stated: float, softness: float, slipperiness: float, noi
         slip=compliance * force * stretch,
         by_softness=stated * force * stretch,
         by_slipperiness=compliance * force * load * (steepness - stretch) / (2 * used * used),
-        error=compliance * steepness * (noise + _FORCE_ERROR * abs(force)),
+        error=compliance * steepness * (noise + _FORCE_ERROR * fabs(force)),
     )
