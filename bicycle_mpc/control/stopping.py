@@ -64,7 +64,8 @@ class Brakes:
         command = min(max(hold + slowing, -strongest), strongest)
         if abs(speed) > self._standing_speed(situation) + stated.rest_speed and command * speed > 0:
             command = 0.0  # the slope is left to stop the car
-        self._expected = speed + period * (command - self._hold)
+        expected = speed + period * (command - self._hold)
+        self._expected = expected if expected * speed > 0 else 0.0
         return command + 0.0
 
     def _add_margin(self, situation: Situation, crawling: bool) -> bool:

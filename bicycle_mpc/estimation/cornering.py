@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from casadi import dot, fabs, fmax, sqrt
+from casadi import dot, fabs, fmax, fmin, sqrt
 
 from bicycle_mpc.estimation.checkpoints import DOUBT_TIME, SAFE_SPACING, Checkpoints
 from bicycle_mpc.estimation.grip import Grip, Slide, either, find_slide
@@ -24,13 +24,15 @@ from bicycle_mpc.estimation.slip_equations import (
 )
 from bicycle_mpc.models.driven import DrivenCar
 
-_PRIOR = Unknowns(0.15, 0.015, 0.08, 0.7, 0.005, 1.0, 1.0, 0.7)  # standard deviations
+_PRIOR = Unknowns(0.15, 0.015, 0.08, 0.7, 0.008, 1.0, 1.0, 0.7)  # standard deviations
 _AXLE_CORRELATION = 0.95  # what is wrong with one axle's stiffness is mostly wrong with both
+_MOST_IMBALANCE = 2.5  # between the factors by which the two are wrong
 _FORGETTING = 100.0  # estimation times of cornering, in which the doubt grows back to the prior
 _ERROR_TIME = 0.2  # s for which an error of the equations stays alike
 _LEAST_SPEED = 0.05  # m/s
 _OUTLIER = 2.0  # standard deviations
-_FOREIGN_ANGLE = 0.1  # rad of steering that nothing explains
+_FOREIGN_ANGLE, _AGREEING_ANGLE = 0.1, 0.04  # rad of steering that nothing explains
+_YAW_ERROR = 0.015  # rad
 _LONGEST_LAG = 0.5  # s, more than is stated
 _SLIDE_TIME = 0.09  # s before a slide is believed
 _ONSET_SPACING = 0.5  # s: what was learned just before that is unlearned
@@ -74,8 +76,7 @@ class Cornering(NamedTuple):
         return self._replace(slid_for=0.0, calm_in=0.0)
 
     def applied_to(self, stated: DrivenCar) -> DrivenCar:
-        mean = choose(self.trusted_in > 0, self.safe.older.fit.mean, self.belief.fit.mean)
-        known = Unknowns(*casadi.vertsplit(mean))
+        known = self.belief.fit.known
         front, rear = (value + (value == 0) for value in known[FRONT : REAR + 1])
         return stated._replace(
             front_stiffness=stated.front_stiffness / front,
@@ -101,16 +102,19 @@ class Cornering(NamedTuple):
         # A slide that comes on slowly is half learned away by the time that it would stand out.
         _, _, slow_slide = _judged(self.onset.older, fit, equations, motion.u_rate)
         slide = either(slide, slow_slide._replace(found=slow_slide.found * equations.cornering))
-        slips = every(telling, slide.found)
+        slips = every(telling, slide.found, self.trusted_in < DOUBT_TIME / 2)
         slid_for = slips * (self.slid_for + elapsed)
         slides = every(slips, some(sliding, slid_for > _SLIDE_TIME))
 
-        lower, upper = _bounds(stated, model)
+        lower, upper = _bounds(stated, fit.known, model)
         corrected = _corrected(fit, equations, elapsed)
         beyond = corrected.mean - clip(corrected.mean, lower, upper)
         absurd = some(fabs(surprise) > _FOREIGN_ANGLE + 2 * doubt, beyond[GAIN], beyond[OFFSET])
         holds = every(telling, no(slips), no(sliding))
-        foreign, learns = every(holds, absurd), every(holds, no(absurd))
+        # Once the car has not responded, it has to agree with the model to be believed again.
+        doubted, odd = self.trusted_in > 0, fabs(surprise) > _AGREEING_ANGLE + 2 * doubt
+        foreign = some(every(holds, absurd), every(telling, doubted, odd))
+        learns = every(holds, no(absurd), no(doubted))
         learned = _Belief(
             Fit(
                 _bounded(corrected, lower, upper),
@@ -128,7 +132,7 @@ class Cornering(NamedTuple):
         belief = choose(foreign, self.safe.older, belief)
 
         onset = self.onset.offered(belief.fit, learns * elapsed, _ONSET_SPACING)
-        safe = self.safe.offered(belief, learns * (self.trusted_in <= 0) * elapsed, SAFE_SPACING)
+        safe = self.safe.offered(belief, learns * elapsed, SAFE_SPACING)
         return Cornering(
             belief,
             choose(some(slides, foreign), Checkpoints(belief.fit, belief.fit), onset),
@@ -149,10 +153,14 @@ def _prior(model: str) -> np.ndarray:
     return prior
 
 
-def _bounds(stated: DrivenCar, model: str) -> tuple[Any, Any]:
+def _bounds(stated: DrivenCar, known: Unknowns, model: str) -> tuple[Any, Any]:
     gain, offset, stiffest = stated.steering_gain, stated.steering_offset, 1 / 15
     stiffest *= model != "kinematic"
-    lower = Unknowns(0.4 * gain, offset - 0.12, 0.0, -0.5, -0.1, stiffest, stiffest, 0.0)
+    front, rear = (
+        fmax(other / _MOST_IMBALANCE, stiffest)
+        for other in (known.rear_softness, known.front_softness)
+    )
+    lower = Unknowns(0.4 * gain, offset - 0.12, 0.0, -0.5, -0.1, front, rear, 0.0)
     upper = Unknowns(
         2 * gain, offset + 0.12, stated.steering_lag + _LONGEST_LAG, 3, 0.1, 12, 12, 200
     )
@@ -172,6 +180,9 @@ def _judged(judge: Fit, fit: Fit, equations: Equations, along: Any) -> tuple[Any
         for slope, error in zip(slopes, errors, strict=True)
     )
     front_doubt = turn_doubt + drift_doubt + 2 * dot(slopes[0], judge.covariance @ slopes[1])
+    # Slip that both axles share may be an error in the reported yaw.
+    shared = clip(drift, fmin(turn + drift, 0.0), fmax(turn + drift, 0.0))
+    drift -= clip(shared, -_YAW_ERROR, _YAW_ERROR)
     # A car that is still turning in may only be late.
     late = _LONGEST_LAG * fmax(-casadi.sign(turn + drift) * turn_rate, 0.0)
     slide = either(

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from casadi import fabs, fmax, fmin, sign, sqrt
+from casadi import fabs, fmax, fmin, fmod, sign, sqrt
 
 from bicycle_mpc.estimation.checkpoints import DOUBT_TIME, SAFE_SPACING, Checkpoints
 from bicycle_mpc.estimation.drive_filters import PULL_DOUBT, Conclusion, Filters
@@ -12,12 +12,14 @@ from bicycle_mpc.estimation.replay import Interval
 from bicycle_mpc.models.driven import DrivenCar
 
 _LEAST_GAIN, _MOST_GAIN = 0.25, 3.0  # of the stated ones
-_MOST_PULL = 5.0  # m/s²: a slope of 60 %
+_MOST_PULL = 3.5  # m/s² more than is measured: a slope of 38 %
 _SPEED_ERROR = 0.005  # m/s
 _ERROR_TIME = 0.05  # s for which that error stays alike
 _JOLT = 4.0  # m/s² that no slope adds between two samples
 _STANDING_TIME = 0.3  # s
-_MOST_BREAKAWAY = 0.75  # of the force that should have moved the car
+_MOST_BREAKAWAY, _BREAKAWAY_SHARE = 1.5, 0.75  # m/s², and of the force that should move the car
+_PUSH_TIME, _PUSH_PERIOD = 2.5, 20.0  # s: a car that stays is held, and must not leap when freed
+_HELD_TIME = 1.0  # s
 
 
 class Drive(NamedTuple):
@@ -25,12 +27,13 @@ class Drive(NamedTuple):
     safe: Checkpoints  # of the conclusion
     pull: Any = 0.0  # m/s²
     force: Any = 0.0
+    measured_pull: Any = 0.0
     noise: NoiseGauge = NoiseGauge(0.01)
     tracking: Any = 0.0  # whether the filters have the last speed
     slow_speed: Any = 0.0  # m/s, smoothed
     stood_for: Any = 0.0  # s, although told to go
     breakaway: Any = 0.0  # m/s² that hold back a car that should have moved off
-    rolled_back: Any = 0.0  # the direction in which the car was last driven in vain
+    rolled_back: Any = 0.0  # m/s² of drive, signed, against which the car last rolled back
     trusted_in: Any = 0.0  # s until what the filters conclude is used again
     contrary: Any = 0.0  # whether that is because the car did not do as it was told
 
@@ -76,15 +79,19 @@ class Drive(NamedTuple):
         learned = choose(self.tracking, filters, filters.started_from(before, 4 * variance))
         learned = learned.corrected(speed - explained, variance, effect, elapsed, stated, time)
         learned = learned._replace(mean=learned.mean._replace(speed=learned.mean.speed + explained))
-        unseen = some(moving, drive.breakaway != 0)
-        rested = filters.doubting_pull(PULL_DOUBT**2 * elapsed * unseen)
+        rested = filters.doubting_pull(PULL_DOUBT**2 * elapsed * some(moving, drive.stood_for))
+        # Whatever brought a car to a stand against its drive, and keeps it there, is no slope.
+        held = every(drive.stood_for > _HELD_TIME, direction * (self.pull - self.measured_pull) < 0)
+        pull = choose(held, self.measured_pull + 0 * rested.lags, rested.mean.pull)
+        rested = rested._replace(mean=rested.mean._replace(pull=pull))
         balanced = rested.settled_at(-self.pull / filters.mean.drive)  # by the brakes
         rested = choose(some(direction != 0, moving), rested, balanced)
+        vain = (direction * speed < 0) * direction * fmax(direction * self.force, 1e-3)
         drive = drive._replace(
             filters=choose(learns, learned, rested),
             noise=noise,
             tracking=learns,
-            rolled_back=choose(learns, direction * (direction * speed < 0), self.rolled_back),
+            rolled_back=choose(learns, vain, self.rolled_back),
         )
         return drive._concluded(command, foreign, elapsed, car, stated)
 
@@ -108,9 +115,10 @@ class Drive(NamedTuple):
         )
         stood_for = stands * (self.stood_for + elapsed)
         pushing, resisting = fmax(direction * (self.force + self.pull), 0.0), fabs(self.breakaway)
-        grown = fmin(resisting + rate * (pushing - resisting) / 2, _MOST_BREAKAWAY * pushing)
+        grown = fmin(resisting + rate * (pushing - resisting) / 2, _BREAKAWAY_SHARE * pushing)
+        pushes = every(stood_for > _STANDING_TIME, fmod(stood_for, _PUSH_PERIOD) < _PUSH_TIME)
         faded = self.breakaway * fmax(1 - 4 * rate, 0.0) * (resisting > 1e-3)
-        breakaway = choose(stood_for > _STANDING_TIME, direction * grown, faded)
+        breakaway = choose(pushes, direction * fmin(grown, _MOST_BREAKAWAY), faded)
         return self._replace(slow_speed=slow, stood_for=stood_for, breakaway=breakaway)
 
     def _concluded(
@@ -119,7 +127,9 @@ class Drive(NamedTuple):
         found, force = self.filters.conclusion()
         shares = found.drive / stated.drive_gain, found.brake / stated.brake_gain
         physical = every(
-            fmin(*shares) > _LEAST_GAIN, fmax(*shares) < _MOST_GAIN, fabs(found.pull) < _MOST_PULL
+            fmin(*shares) > _LEAST_GAIN,
+            fmax(*shares) < _MOST_GAIN,
+            fabs(found.pull - self.measured_pull) < _MOST_PULL,
         )
         absurd, earlier = some(no(physical), foreign), self.safe.older
         trusted_in = choose(absurd, DOUBT_TIME, fmax(self.trusted_in - elapsed, 0.0))
@@ -135,7 +145,7 @@ class Drive(NamedTuple):
             force=choose(absurd, self.force, force),
             tracking=every(self.tracking, no(absurd)),
             trusted_in=trusted_in,
-            contrary=choose(absurd, contrary, self.contrary * (trusted_in > 0)),
+            contrary=choose(physical, self.contrary * (trusted_in > 0), contrary),
         )
         return drive, car._replace(
             drive_gain=used.drive,

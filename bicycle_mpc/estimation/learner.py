@@ -16,6 +16,7 @@ from bicycle_mpc.settings import Settings
 _LEAST_SHARE = 0.1  # of the stated limits, so that there is always something to plan with
 _NOTICEABLE = 0.08  # share: planning afresh takes time
 _NOTICEABLE_LAG = 0.05  # s
+_STANDING_SPEED = 0.02  # m/s
 _LINEAR_FRICTION = 2.0  # more than this is as good as the stated
 
 
@@ -87,6 +88,9 @@ class Learner:
                 drive = self._memory.drive
                 for each in (drive, drive.filters.mean, drive.safe.older, drive.safe.newer):
                     each.pull[:] += change
+                drive.measured_pull[:] = -GRAVITY * math.sin(slope)
+        elif slope is None and self._slope and self.active:
+            self._memory.drive.measured_pull[:] = 0.0
         self._slope = slope
 
     def interrupt(self) -> None:
@@ -118,10 +122,16 @@ class Learner:
         Unless the slope is measured, it takes a roll back to be sure: a car that merely slows down
         may have been braked by someone.
         """
-        direction = self.findings.rolled_back
-        if self._slope and abs(state.u) < 3 * self.findings.speed_noise + 0.02:
-            direction = math.copysign(1.0, self._slope)
-        if not direction or self._spare(direction) > 0:
+        found, car, stated = self.findings, self.car, self._vehicle
+        measured = self._slope and abs(state.u) < 3 * found.speed_noise + _STANDING_SPEED
+        direction = math.copysign(
+            1.0, self._slope if measured and self._slope else found.rolled_back
+        )
+        # The part of the drive that has not been tried is given the benefit of the doubt.
+        tried = abs(found.rolled_back)
+        untried = stated.max_acceleration - tried / car.drive_gain
+        most = tried + untried * max(car.drive_gain, stated.drive_gain)
+        if not (measured or tried) or most + direction * found.pull > -3 * found.speed_noise:
             self._steep_at = None
             return 0.0
         place = self._steep_at = self._steep_at or state
@@ -156,11 +166,6 @@ class Learner:
                 drive_lag=car.drive_lag,
             )
         return self._usable
-
-    def _spare(self, direction: float) -> float:
-        """The acceleration that full drive leaves on this slope."""
-        pull = direction * self.findings.pull
-        return self.car.drive_gain * self._vehicle.max_acceleration + pull
 
 
 def _within(value: float, stated: float) -> float:

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from bicycle_mpc.estimation.checkpoints import DOUBT_TIME
 from bicycle_mpc.estimation.cornering import Cornering
 from bicycle_mpc.estimation.drive import Drive
 from bicycle_mpc.estimation.odometry import Odometry
-from bicycle_mpc.estimation.records import as_symbols, choose, every, no, symbols_like
+from bicycle_mpc.estimation.records import as_symbols, choose, no, some, symbols_like
 from bicycle_mpc.estimation.replay import Interval, Replay
 from bicycle_mpc.models.driven import DrivenCar
 
@@ -33,7 +32,7 @@ class Findings(NamedTuple):
     position_noise: Any = 0.0
     sliding: Any = 0.0
     responding: Any = 1.0
-    rolled_back: Any = 0.0
+    rolled_back: Any = 0.0  # m/s² of drive, signed, against which the car last rolled back
 
 
 @cache
@@ -46,7 +45,7 @@ def learning_function(model: str) -> casadi.Function:
     interval = symbols_like(Interval(Replay(), Replay(), Replay().state))
     after_gap, time = casadi.SX.sym("after_gap"), casadi.SX.sym("estimation_time")
     odometry, cornering, drive = before
-    command = interval.end.acceleration / interval.elapsed
+    command = interval.start.force / stated.drive_gain
     restarted = Memory(odometry.restarted(), cornering.restarted(), drive.restarted(command))
     odometry, cornering, drive = choose(after_gap, restarted, before)
 
@@ -54,7 +53,7 @@ def learning_function(model: str) -> casadi.Function:
     odometry, motion = odometry.after(interval, cornering.applied_to(stated))
     driven = interval.direction != 0
     cornering = cornering.after(motion, driven, interval.elapsed, stated, time, model)
-    sliding, foreign = cornering.calm_in > 0, cornering.trusted_in == DOUBT_TIME
+    sliding, foreign = cornering.calm_in > 0, cornering.trusted_in > 0
     car = cornering.applied_to(stated)
     drive, car = drive.after(interval, no(sliding), foreign, car, stated, time)
     findings = Findings(
@@ -63,7 +62,7 @@ def learning_function(model: str) -> casadi.Function:
         speed_noise=drive.noise.deviation,
         position_noise=odometry.position.deviation,
         sliding=sliding,
-        responding=every(cornering.trusted_in <= 0, no(drive.contrary)),
+        responding=no(some(foreign, drive.contrary)),
         rolled_back=drive.rolled_back,
     )
     sample = casadi.vertcat(*interval.measured, after_gap, time)

@@ -22,6 +22,7 @@ MODEL_ERROR = 0.002  # rad
 _STEERING_ERROR, _SLIP_ERROR, _FORCE_ERROR = 0.02, 0.05, 0.02  # shares
 _SPEED_ERROR = 0.002  # m/s, across the car
 _LEAST_FORCE = 0.3  # m/s²: less says nothing of the tyres
+_LEAST_FROUDE = 0.7  # nor does walking pace, where slip is lost in the steering's own errors
 _MOST_USED = 0.97  # of the grip: the tyre curve has no inverse at 1
 
 
@@ -89,6 +90,7 @@ def slip_equations(stated: DrivenCar, known: Unknowns, motion: Motion) -> Equati
     steers = fabs(tangent) > least
     swings = fabs(seen.turning) / speed * 3 * motion.smoothing_time > least
     cornering = fmax(fabs(front.force), fabs(rear.force)) > _LEAST_FORCE + 3 * force_noise
+    cornering *= speed**2 > _LEAST_FROUDE**2 * GRAVITY * stated.wheelbase
     turn = Unknowns(
         gain=steers * wheel,
         offset=sign,
