@@ -22,7 +22,7 @@ from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 _PERIOD = 0.05  # s
 _TIME_LIMIT = 300.0  # s
-_PATIENCE = 3.0  # s of `blocked`, searching apart
+_PATIENCE = 3.0  # s of `blocked` or `failed`, searching apart
 _AT_REST = 0.01  # m/s
 
 
@@ -56,7 +56,7 @@ def drive(
         waits = command.speed == 0 and command.steering == 0
         if searching := searching and waits and ("search" in command.reason or not command.reason):
             search, search_cpu = now + _PERIOD, search_cpu + time.process_time() - began
-        stuck = command.status is Status.BLOCKED and "search" not in command.reason
+        stuck = command.status in (Status.BLOCKED, Status.FAILED) and "search" not in command.reason
         blocked = blocked + _PERIOD if stuck else 0.0
         arrived = command.status is Status.ARRIVED and abs(plant.state[3]) < _AT_REST
         if arrived or blocked > _PATIENCE:

@@ -10,7 +10,8 @@ from bicycle_mpc.planning.requests import Request
 from bicycle_mpc.world.surroundings import Surroundings
 
 _PAUSE = 1.0  # s after a search, before the same trouble starts another
-_ADVANCES_AT_REST = 3  # an update, since the solver is idle then
+# At rest the solver is idle, so the search may have a fifth or so of the time between updates.
+_ADVANCES_A_SECOND, _MOST_ADVANCES = 60, 4
 
 
 class Searcher:
@@ -21,6 +22,7 @@ class Searcher:
         self._search: Search | None = None
         self._began_moving = False
         self._ended_at = -math.inf
+        self._advanced_at = math.inf
 
     @property
     def busy(self) -> bool:
@@ -39,7 +41,9 @@ class Searcher:
         moving = abs(state.u) > limits.crawl_speed
         if self._began_moving and not moving:  # a path from here is worth more than one from there
             self._search = None
-        for _ in range(1 if moving else _ADVANCES_AT_REST):
+        period, self._advanced_at = max(time - self._advanced_at, 0.0), time
+        at_rest = round(period * _ADVANCES_A_SECOND) if self._search else 1
+        for _ in range(1 if moving else min(max(at_rest, 1), _MOST_ADVANCES)):
             if not self._requests:
                 break
             request = self._requests[0]

@@ -25,7 +25,7 @@ from bicycle_mpc.planning.manoeuvre.work import Work
 from bicycle_mpc.world.surroundings import Surroundings
 
 _WORK_AN_ADVANCE = 3_000
-_OPEN_GROUND_WORK = 25_000  # the most that the first advance takes to finish a direct path
+_OPEN_GROUND_WORK = 16_000  # the most that the first advance takes to finish a direct path
 _MOST_WORK = 2_000_000  # of the trees, before they meet
 _IMPROVING_WORK = 15_000  # and after
 _GOOD_ENOUGH = 1.15  # of the cost with no obstacles
