@@ -22,8 +22,18 @@ _CLOSING_DAMPING = (30.0, 1e3, 1e3, 1e4)  # small steps, which close what is lef
 def smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> Work[Arcs]:
     """With a `pivot`, the last pose may turn about the point so far ahead of the rear axle.
 
-    Where smoothing would lose the least gap, the path comes back as it was.
+    If that would lose the least gap, each run is tried by itself, and may come back as it was.
     """
+    whole = yield from _smoothed(path, pivot, space, costs)
+    if whole is not path or len(path.runs()) == 1:
+        return whole
+    runs = []
+    for run in path.runs():
+        runs.append((yield from _smoothed(path.select(run), None, space, costs)))
+    return Arcs.concatenated(runs)
+
+
+def _smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> Work[Arcs]:
     arcs = _resampled(path, costs)
     problem = LeastSquares(arcs, pivot, costs, space.least)
     step_work = 330 + 2 * len(arcs.length)
