@@ -10,8 +10,8 @@ from bicycle_mpc.planning.sweep import Sweep
 from bicycle_mpc.world.capsules import Capsules
 
 _FORESIGHT = 60.0  # s
-_COMFORT_SHARES = np.array([0.0, 0.3, 0.7])  # of the margin, at each level
-_FRONT_ROOM = np.array([0.0, 0.05, 0.25])  # car lengths
+_COMFORT_SHARES = np.array([0.0, 0.3, 0.7, 2.5])  # of the margin, at each level
+_FRONT_ROOM = np.array([0.0, 0.05, 0.25, 0.25])  # car lengths
 STANDING = -1  # the owner of all that stands
 
 # A piece grown by a capsule is a rounded polygon. Eight slabs, and one along the capsule, enclose
@@ -22,7 +22,8 @@ _NORMALS = np.exp(1j * np.arange(8)[:, None] * np.pi / 8)
 class Conflicts(NamedTuple):
     """One column for each piece and capsule that come near each other.
 
-    `enter` and `leave` have a row for each level: contact, too close, uncomfortable.
+    `enter` and `leave` have a row for each level: contact, too close, uncomfortable, and too close
+    to wait at, since a track that is predicted far ahead is uncertain.
     """
 
     piece: np.ndarray
@@ -50,11 +51,11 @@ def closed_pieces(pieces: np.ndarray) -> Conflicts:
 
 def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conflicts, Capsules]:
     """The conflicts, and the capsules whose tracks come near the path."""
-    body, box = sweep.body, sweep.boxes
+    body, box, widest = sweep.body, sweep.boxes, _COMFORT_SHARES[-1] * limits.margin
     # Keep the pairs in which the capsule's track comes near the piece at all.
     apart, speed = moving.middle - sweep.centre[:, None], np.abs(moving.velocity)
     closest = np.clip(-(apart * moving.velocity.conj()).real / speed**2, 0, _FORESIGHT)
-    reach = sweep.corner + limits.margin + _FRONT_ROOM[-1] * 2 * body.half_length
+    reach = sweep.corner + widest + _FRONT_ROOM[-1] * 2 * body.half_length
     miss = np.abs(apart + closest * moving.velocity)
     piece, index = np.nonzero(miss < reach[:, None] + moving.radius + moving.half)
 
@@ -64,7 +65,7 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     # Of those, the pairs in which it does not stay well to one side.
     aside = np.abs(place.imag) + _FORESIGHT * np.minimum(velocity.imag * np.sign(place.imag), 0.0)
     aside -= moving.radius[index] + moving.half[index] * np.abs(axis.imag)
-    kept = aside - box.half_width[piece] < 1.5 * limits.margin
+    kept = aside - box.half_width[piece] < widest
     piece, index, place, velocity, axis = (v[kept] for v in (piece, index, place, velocity, axis))
 
     turns = np.vstack([np.broadcast_to(_NORMALS, (len(_NORMALS), len(axis))), 1j * axis]).conj()

@@ -16,10 +16,10 @@ from bicycle_mpc.planning.speed_profile import (
 STAND_OFF = 1.5  # car lengths left before an obstacle that stays, to steer round it later
 _HEADWAY = 1.0  # s behind a leader, on top of the stand-off
 _LONG_STAY = 8.0  # s
-_TIME_GAPS = np.array([0.0, 0.25, 0.6])  # s, for each level of conflict
+_TIME_GAPS = np.array([0.0, 0.25, 0.6, 0.0])  # s, for each level of conflict
 _RESUME_FACTOR = 1.3  # a car that is yielding wants wider time gaps to go, so it does not dither
 CONTACT_COST = 1e6  # costs are in car lengths of progress
-_LEVEL_COSTS = np.array([CONTACT_COST, 3e3, 3e2])
+_LEVEL_COSTS = np.array([CONTACT_COST, 3e3, 3e2, 5.0])
 _STANDING_WEIGHT = 100.0  # what moves may yet turn away, so nothing is gained by hitting a wall
 _IMPACT_COST = 1e4  # per m/s
 _HARD_BRAKING_TIME = 1.5  # s of progress worth giving up to avoid full braking
@@ -68,7 +68,9 @@ def _clashes(
     depart = np.where(arrives, times[:, piece + 1], depart)
     gaps = _TIME_GAPS[:, None] * (_RESUME_FACTOR if motion.yielding else 1.0)
     enter, leave = (conflicts.enter - gaps)[:, None], (conflicts.leave + gaps)[:, None]
-    return (arrive < leave) & (depart > enter), speeds, braking
+    clashes = (arrive < leave) & (depart > enter)
+    clashes[-1] &= (depart == np.inf) & (stops[:, None] < profile.stop)
+    return clashes, speeds, braking
 
 
 def best_stop(
@@ -76,7 +78,7 @@ def best_stop(
 ) -> SpeedProfile:
     """Drive on if that is clear. Otherwise weigh every station from `hardest` on as a stop."""
     car = limits.vehicle
-    met = _clashes(free, np.array([free.stop]), conflicts, motion, limits)[0][-1, 0]
+    met = _clashes(free, np.array([free.stop]), conflicts, motion, limits)[0][:, 0].any(axis=0)
     if not met.any():
         return free
     stops = np.append(free.distance[hardest:-1], free.stop)
