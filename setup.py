@@ -59,7 +59,15 @@ setup(
         *shared("package.xml", "config/**/*", "launch/*.launch.py", "resource/*.dsv"),
     ],
     python_requires=">=3.10",
-    install_requires=["casadi>=3.7", "matplotlib>=3.5", "numpy>=1.21", "pillow", "PyYAML", "scipy"],
+    install_requires=[
+        "casadi>=3.7",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "pillow",
+        "pyproj",
+        "PyYAML",
+        "scipy",
+    ],
     extras_require={
         "ros": wheels("jazzy"),
         "ros-kilted": wheels("kilted"),
@@ -67,7 +75,7 @@ setup(
         "multibody": ["commonroad-vehicle-models"],
         "mujoco": ["mujoco>=3"],
         "view": ["rerun-sdk~=0.47.0"],  # its interface changes with each minor version
-        "test": ["pyproj", "pytest", "pytest-xdist>=3.2", "selenium", "shapely"],
+        "test": ["pytest", "pytest-xdist>=3.2", "selenium", "shapely"],
     },
     entry_points={
         "console_scripts": [

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from bicycle_mpc import __version__, commands
-from bicycle_mpc.errors import InputError
+from bicycle_mpc.errors import InputError, reported_warnings
 from bicycle_mpc.files.shipped import shipped_names
 
 _BAD_INPUT = 2
@@ -20,13 +20,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
-        return arguments.run(arguments)
+        with reported_warnings(lambda text: _say(f"warning: {text}")):
+            return arguments.run(arguments)
     except InputError as error:
-        print(f"bicycle-mpc: {error}", file=sys.stderr)
+        _say(error)
         return _BAD_INPUT
     except KeyboardInterrupt:
-        print("bicycle-mpc: interrupted", file=sys.stderr)
+        _say("interrupted")
         return _INTERRUPTED
+
+
+def _say(text: object) -> None:
+    print(f"bicycle-mpc: {text}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -8,6 +8,7 @@ import pytest
 
 from bicycle_mpc import __version__
 from bicycle_mpc.cli import main
+from bicycle_mpc.errors import warn
 from bicycle_mpc.files.shipped import shipped_names
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -67,6 +68,12 @@ def test_the_view_without_its_extra_says_how_to_get_it(capsys, monkeypatch, tmp_
     assert main(["simulate", "slalom", flag, "--out", str(tmp_path / "run")]) == 2
     assert "pip install '.[view]'" in capsys.readouterr().err
     assert not (tmp_path / "run").exists()
+
+
+def test_a_warning_about_input_is_one_line(capsys, monkeypatch):
+    monkeypatch.setattr("bicycle_mpc.commands.check.run", lambda _: warn("car.yaml", "assumed"))
+    main(["check", "c_class"])
+    assert capsys.readouterr().err == "bicycle-mpc: warning: car.yaml: assumed\n"
 
 
 def test_a_terminal_that_knows_only_ascii():
