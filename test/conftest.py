@@ -115,6 +115,8 @@ def drive():
             before(controller, time)
             return controller.update(time, state, obstacles)
 
-        return Drive(simulate(scenario, SimpleNamespace(update=update)))
+        return Drive(
+            simulate(scenario, SimpleNamespace(update=update, add_scan=controller.add_scan))
+        )
 
     return run
