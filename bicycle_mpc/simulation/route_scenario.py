@@ -26,7 +26,7 @@ def route_scenario(
     path: Path, vehicle: Vehicle | None, speed: float | None, layout: RouteLayout
 ) -> dict[str, Any]:
     """The keys that drive a route file once. A vehicle or a speed that is given is kept."""
-    route = load_route(path, layout, given=("speed",))
+    route = load_route(path, layout, given=("speed",) if speed is not None else ())
     car_name = "the given vehicle"
     if vehicle is None:
         presets = {name: Vehicle.load(name) for name in _LARGEST_FIRST}
