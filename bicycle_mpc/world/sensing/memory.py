@@ -15,7 +15,7 @@ _THINNEST = 0.03  # m: a chair leg
 _THIN_STRENGTH = 1.0
 _FINE = 2.0  # beams a square
 _SIGHTINGS = 2  # earlier returns that bear out a lone one
-_RECENT_SCANS = 8
+_RECENT_SCANS, _MOST_SCANS = 6, 24  # of each sensor, and of all
 _MOST_LONE = 48  # a scan: in rain, the nearest
 
 
@@ -27,13 +27,15 @@ class Memory:
         self._strength = np.empty(0)  # what it takes to clear each point
         self._scans = np.empty(0, np.int64)  # the number of the scan that gave each
         self._table = np.zeros(1 << 2 * _BITS, np.int32)  # only the pages in use take up memory
-        self._lone: deque[Array] = deque(maxlen=_RECENT_SCANS)
+        self._lone: deque[Array] = deque()
 
     def add(self, view: View, standing: np.ndarray, others: list[View]) -> None:
         """Clear what `view` sees through, and take in its `standing` beams' returns.
 
         What the `others` show is not cleared: sensors at two heights see different things.
         """
+        while len(self._lone) > min(_RECENT_SCANS * (1 + len(others)), _MOST_SCANS):
+            self._lone.popleft()
         wide, thin = self._believed(view, standing)
         points, squares, last = self._one_a_square(np.concatenate([wide, thin]))
         strength = np.zeros(len(points))
@@ -64,8 +66,10 @@ class Memory:
         thin = seen = view.points[lone]
         if len(lone):
             earlier = np.concatenate([*self._lone, seen[:0]])
-            near = view.ranges[lone] * view.beams.step + (_THINNEST + 2 * view.noise)
-            thin = seen[(np.abs(seen[:, None] - earlier) < near[:, None]).sum(1) >= _SIGHTINGS]
+            gaps = view.ranges[lone] * view.beams.step
+            near = np.abs(seen[:, None] - earlier) < (gaps + (_THINNEST + 2 * view.noise))[:, None]
+            # Where beams crowd, so do false returns, and a real thing would be hit by several.
+            thin = seen[near.sum(axis=1) >= _SIGHTINGS * (1 + (gaps < _THINNEST / 2))]
         self._lone.append(seen)
         wide &= standing
         # Averaging neighbours evens out noise; where they are far apart it would cut corners.

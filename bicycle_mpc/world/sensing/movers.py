@@ -90,7 +90,8 @@ class Movers:
             return unseen < _MISSED and view.time - track.stirred_at < _PROBATION
         if unseen < _MISSED:
             return True
-        return unseen < _HIDDEN and not view.sees_through(np.array([track.centre]), 0.0).size
+        patience = min(_HIDDEN, 2 * (track.seen_at - track.born_at))
+        return unseen < patience and not view.sees_through(np.array([track.centre]), 0.0).size
 
     def _is_compact(self, view: View, first: Any, last: Any) -> Any:
         short = abs(view.points[last] - view.points[first]) < self._largest

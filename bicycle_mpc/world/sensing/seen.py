@@ -13,7 +13,7 @@ from bicycle_mpc.models.state import State
 from bicycle_mpc.world.sensing.memory import REACH, Memory
 from bicycle_mpc.world.sensing.movers import Movers
 from bicycle_mpc.world.sensing.scan import Scan
-from bicycle_mpc.world.sensing.sensor import Pose, Sensor
+from bicycle_mpc.world.sensing.sensor import Mount, Pose, Sensor
 from bicycle_mpc.world.sensing.sight import Sight
 from bicycle_mpc.world.sensing.view import View
 
@@ -35,7 +35,9 @@ class Seen:
         """Whether the scan changed anything. `states` are the car's recent ones, oldest first."""
         car, state = _car_at(time, states)
         x, y, yaw = scan.pose
-        sensor = self._sensor(Pose(car.local(complex(x, y)), yaw - car.yaw), len(scan.angles))
+        middle = float(scan.angles.min() + scan.angles.max()) / 2
+        mount = Mount(car.local(complex(x, y)), yaw - car.yaw, middle, len(scan.angles))
+        sensor = self._sensor(time, mount)
         views = self._views[sensor]
         if views and 0 < views[-1].time - time < _SIGHT_LIFE:
             return False  # overtaken on its way here: it would clear what has arrived since
@@ -68,13 +70,13 @@ class Seen:
             and self.movers.expects(last.intruders(scan, 2 * self._body.half_width), time)
         )
 
-    def _sensor(self, mount: Pose, beams: int) -> Sensor:
+    def _sensor(self, time: float, mount: Mount) -> Sensor:
         for sensor in self._views:
-            if sensor.matches(mount, beams, 2 * self._body.half_width):
+            if sensor.gave(time, mount, 2 * self._body.half_width):
                 return sensor
         if len(self._views) == _MOST_SENSORS:
             del self._views[min(self._views, key=lambda sensor: len(self._views[sensor]))]
-        sensor = Sensor(mount, beams)
+        sensor = Sensor(mount)
         self._views[sensor] = []
         return sensor
 

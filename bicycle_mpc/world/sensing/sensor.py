@@ -12,7 +12,7 @@ from bicycle_mpc.models.state import State
 _BEND_TO_NOISE = 1 / (0.4307 * math.sqrt(6))  # from the lower tercile of |second differences|
 _LARGEST_BEND = 0.5  # m: beyond this it is an edge
 _NOISE_SAMPLES = 20
-_SAME_MOUNT = 0.35  # car widths, and rad
+_SAME_PLACE, _SAME_ANGLE = 0.6, 0.35  # car widths, and rad
 _SAME_COUNT = 0.15  # some drivers send as many beams as the last turn gave
 _SHAKE_MEMORY = 0.5  # s
 
@@ -25,9 +25,18 @@ class Pose(NamedTuple):
         return (places - self.place) * cmath.rect(1.0, -self.yaw)
 
 
+class Mount(NamedTuple):
+    """In the frame of the car."""
+
+    place: complex
+    yaw: float
+    middle: float  # of the beams' angles
+    beams: int
+
+
 class Sensor:
-    def __init__(self, mount: Pose, beams: int) -> None:
-        self.mount, self.beams = mount, beams
+    def __init__(self, mount: Mount) -> None:
+        self.mount = mount
         self.scans = 0
         self.noise = 0.0  # m, the standard deviation of its ranges
         self.shake = self.yaw_shake = 0.0  # m and rad, those of the poses that it is given
@@ -35,12 +44,15 @@ class Sensor:
         self._last: tuple[float, Pose] | None = None
         self._drift: tuple[complex, float] | None = None
 
-    def matches(self, mount: Pose, beams: int, car_width: float) -> bool:
-        """Scans carry no name, so sensors are told apart by their place and their beam count."""
+    def gave(self, time: float, mount: Mount, car_width: float) -> bool:
+        """Scans carry no name, so sensors are told apart by their mounts and their times."""
+        own = self.mount
         return (
-            abs(self.mount.place - mount.place) < _SAME_MOUNT * car_width
-            and abs(math.remainder(self.mount.yaw - mount.yaw, math.tau)) < _SAME_MOUNT
-            and abs(self.beams - beams) <= _SAME_COUNT * beams
+            abs(own.place - mount.place) < _SAME_PLACE * car_width
+            and abs(math.remainder(own.yaw - mount.yaw, math.tau)) < _SAME_ANGLE
+            and abs(own.middle - mount.middle) < _SAME_ANGLE
+            and abs(own.beams - mount.beams) <= _SAME_COUNT * mount.beams
+            and not (self._last and self._last[0] == time)
         )
 
     def measure_noise(self, ranges: Array) -> None:

@@ -46,6 +46,7 @@ def _translation(changes: Array, known: np.ndarray) -> complex:
 class Sighting(NamedTuple):
     """A run of returns."""
 
+    view: View
     points: Array
     extent: Array
     known: np.ndarray  # the directions in which that is the thing's own extent
@@ -62,12 +63,15 @@ class Sighting(NamedTuple):
         for end, beam, sector in ((0, first - 1, first), (-1, last + 1, last + 1)):
             if not view.is_edge(sector, beam, view.ranges.item(last if end else first)):
                 known &= each[end] < extent - 4 * view.noise - 1e-3
-        return cls(points, extent, known, error, distance * view.beams.step / 2)
+        return cls(view, points, extent, known, error, distance * view.beams.step / 2)
+
+    def was_absent(self, view: View) -> bool:
+        return len(view.sees_through(self.points, _LEAST_TRAVEL / 2)) > 1
 
 
 class Track:
     def __init__(self, time: float, sighting: Sighting, top_speed: float) -> None:
-        self.time = self.seen_at = self.stirred_at = time
+        self.time = self.born_at = self.seen_at = self.stirred_at = time
         self.moving = False
         self.centre, self.radius = 0j, 0.0  # of a circle round the outline
         self.outline: Array = sighting.points[:1].repeat(len(_DIRECTIONS))  # a point a direction
@@ -153,7 +157,9 @@ class Track:
             error = max(sighting.error, first.error)
             steady = abs(travel - self.velocity * (self.time - self.since)) < abs(travel) / 2
             seen = np.abs(changes[common]).max()
-            self.moving = bool(steady and seen > max(_LEAST_TRAVEL * error, misfit / _RIGID))
+            if steady and seen > max(_LEAST_TRAVEL * error, misfit / _RIGID):
+                # One post after another would pass so far, but neither was ever absent.
+                self.moving = sighting.was_absent(first.view) or first.was_absent(sighting.view)
 
     def _reshape(self, sighting: Sighting, seconds: float) -> None:
         """The far side is taken to mirror the near one, as it does for a box and a disc."""

@@ -147,12 +147,13 @@ class View:
         """The indices of the places that lie in free space, by that many `error`s all round."""
         sectors, distances = self.locate(places)
         room = deviations * self.error(distances, shake)
-        clear = (distances + room < self.open[sectors]).nonzero()[0]
-        if len(clear) and deviations:
-            places, distances, room = places[clear], distances[clear], room[clear]
-            aside = 1j * (places - self.pose.place) * (room / (distances + 1e-9))
-            sectors, _ = self.locate(np.concatenate([places + aside, places - aside]))
-            clear = clear[(distances + room < self.open[sectors].reshape(2, -1)).all(axis=0)]
+        beyond = distances + room
+        clear = (beyond < self.open[sectors]).nonzero()[0]
+        if len(clear):
+            aside = (room[clear] / (distances[clear] + 1e-9) / self.beams.step).astype(np.intp)
+            spans = np.array([sectors[clear] - aside, sectors[clear] + aside + 1]).T.ravel()
+            nearest = np.fmin.reduceat(self.open, np.clip(spans, 0, len(self.free)))[::2]
+            clear = clear[beyond[clear] < nearest]
         return clear
 
     def intruders(self, scan: Scan, nearest: float) -> Array:

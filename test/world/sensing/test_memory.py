@@ -112,6 +112,16 @@ def test_one_sensor_does_not_clear_what_another_still_sees(watcher):
     assert not sees_box(car.look())
 
 
+def test_scans_from_one_place_at_one_time_are_different_sensors(watcher):
+    car = watcher(field_of_view=3.0).look()
+    ahead, over = car.lidar.scan((0, 0, 0), [BOX]), car.lidar.scan((0, 0, 0))
+    behind = Scan(over.ranges, over.angles + math.pi, over.pose, range_max=30)
+    for scan in (ahead, over, behind):
+        car.perception.add_scan(0.2, scan)
+    assert sees_box(car)
+    assert min(car.sight(), car.sight(-1)) > 25
+
+
 def test_a_rear_sensor_gives_sight_behind(watcher):
     front, rear = (
         Lidar(LidarSettings(x=0.29 * math.cos(yaw), yaw=yaw, field_of_view=3.0, range_max=10))

@@ -64,6 +64,13 @@ def test_the_walls_of_a_real_track_never_move(watcher, shared_data):
         assert not car.perception.moving(index / 10)
 
 
+def test_a_row_of_posts_does_not_run_along(watcher):
+    car, random = watcher(speed=3.0, beams=360, **FAULTS), np.random.default_rng(0)
+    car.error = lambda: random.normal(0, [0.02, 0.02, 0.004])
+    posts = [Obstacle(0.4 * i, side, 0.06) for i in range(60) for side in (-1, 1.5)]
+    assert not [each for _ in range(60) for each in car.look(posts).moving()]
+
+
 def test_a_mover_that_stops_stands_and_can_set_off_again(watcher):
     car = watcher("c_class").look([box(10, 0, 4, 2, vx=3)], 20)
     assert not car.look([box(16, 0, 4, 2)], 10).moving()
