@@ -213,6 +213,7 @@ class Controller:
         plan, solved = self._optimiser.plan(
             time, attempt, settings.max_iterations, started + settings.time_budget
         )
+        self._follower.review(plan, situation)
         if plan is None:
             return self._stop(situation, Mode.NO_PLAN, Mode.NO_PLAN.reason, started)
         demand, prediction = self._drive(situation, plan, attempt.direction)
@@ -296,7 +297,6 @@ class Controller:
 
     def _drive(self, situation: Situation, plan: Plan, direction: float) -> tuple[Demand, Array]:
         """The plan's first command, and its states in the fixed frame."""
-        self._follower.review(plan, situation)
         self._stopping.last_plan = situation.time, plan
         state = situation.state
         prediction = np.empty((len(self._times), len(state)))

@@ -137,10 +137,13 @@ class Follower:
         navigator.track(situation.time, situation.state, blocked_in)
         return navigator.path
 
-    def review(self, plan: Plan, situation: Situation) -> None:
-        """A plan to stand, against a reference that moves, is a local optimum."""
+    def review(self, plan: Plan | None, situation: Situation) -> None:
+        """A plan to stand, against a reference that moves, is a local optimum. So is none."""
         assert self._reference is not None
         wanted = 0.0 if self._reference.profile.yields else self.formulation.reference_speed
-        fastest = (self._reference.segment.direction * plan.states[:, U]).max()
+        direction = self._reference.segment.direction
+        fastest = abs(situation.state.u) if plan is None else (direction * plan.states[:, U]).max()
         stalls = fastest < min(wanted, self._limits.crawl_speed) / 4
+        # Some drives cannot do the last few millimetres.
+        stalls |= self._reference.profile.stop < self._limits.goal_tolerance / 2
         self._stalled_for = self._stalled_for + situation.period if stalls else 0.0

@@ -49,7 +49,7 @@ class Mode(Enum):
 
 
 _AT_THE_END = (Mode.ARRIVED, Mode.MISSED_END)
-_AT_A_STOP = (Mode.WAITING, Mode.AT_CUSP, *_AT_THE_END)
+_AT_A_SEGMENTS_END = (Mode.AT_CUSP, *_AT_THE_END)
 _STEER_FIRST, _STEERED = 0.1, 0.02  # rad between the wheels and the reference
 
 
@@ -78,7 +78,7 @@ class Hindrance(NamedTuple):
 
 def on_a_new_task(mode: Mode, resumed: bool) -> Mode:
     """A hold belongs to the place that it was made for."""
-    return Mode.IDLE if mode in _AT_A_STOP and not resumed else mode
+    return Mode.IDLE if mode in _AT_A_SEGMENTS_END and not resumed else mode
 
 
 def without_path(searching: bool, at_goal: bool) -> Mode:
@@ -89,7 +89,14 @@ def without_path(searching: bool, at_goal: bool) -> Mode:
 
 def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
     """The first rule that applies wins. TRACKING leaves the choice to `after_planning`."""
-    if car.stalled or _rests_within(mode, car.remaining, car.position_noise, car.speed, limits):
+    # What a segment is cut short by is a heading error in the next.
+    holds, tolerance = (
+        mode in _AT_A_SEGMENTS_END,
+        limits.goal_tolerance / (2 if car.last_segment else 6),
+    )
+    if car.stalled or _rests_within(
+        holds, car.remaining, tolerance, car.position_noise, car.speed, limits
+    ):
         if not car.last_segment or (car.needs_correction and mode not in _AT_THE_END):
             return Mode.AT_CUSP
         return Mode.ARRIVED if car.at_goal else Mode.MISSED_END
@@ -105,7 +112,8 @@ def before_planning(mode: Mode, car: Progress, limits: Limits) -> Mode:
 def after_planning(
     mode: Mode, speed: float, stop: Hindrance | None, steering_error: float, limits: Limits
 ) -> Mode:
-    if stop and _rests_within(mode, stop.distance, stop.noise, speed, limits):
+    holds, tolerance = mode is Mode.WAITING, limits.goal_tolerance / 2
+    if stop and _rests_within(holds, stop.distance, tolerance, stop.noise, speed, limits):
         return Mode.WAITING
     stands = mode.action is not Action.TRACK and speed < limits.crawl_speed / 2
     allowed = _STEERED if mode is Mode.STEERING else _STEER_FIRST
@@ -128,8 +136,10 @@ def as_reported(mode: Mode, stuck: bool, sliding: bool, responding: bool) -> Mod
     return mode if responding else Mode.NOT_RESPONDING
 
 
-def _rests_within(mode: Mode, distance: float, noise: float, speed: float, limits: Limits) -> bool:
+def _rests_within(
+    holds: bool, distance: float, tolerance: float, noise: float, speed: float, limits: Limits
+) -> bool:
     """Whether to hold. Once holding, noise in the pose does not start the car again."""
-    if mode in _AT_A_STOP:
+    if holds:
         return distance <= limits.hold_distance + 4 * noise
-    return distance <= limits.goal_tolerance / 2 and abs(speed) < limits.crawl_speed / 2
+    return distance <= tolerance and abs(speed) < limits.crawl_speed / 2

@@ -123,6 +123,9 @@ class Navigator:
         if path is not None and path is not route and not path.on_last_segment:
             path.advance()
             path.project(state, reach, self.limits)
+            # A short move cannot make good an offset.
+            if abs(path.offset) > max(self.limits.hold_distance / 2, path.remaining / 8):
+                self._leave_path()
         elif route is not None and not route.on_last_segment:
             route.advance()
             route.project(state, reach, self.limits)

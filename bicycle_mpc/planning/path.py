@@ -60,11 +60,12 @@ class Path:
     def project(self, state: State, reach: float, limits: Limits) -> None:
         """Find the car within `reach` of its last station."""
         segment = self.segment
-        self.station, self.offset, heading = segment.project(state.x, state.y, self.station, reach)
+        self.station, self.offset, _ = segment.project(state.x, state.y, self.station, reach)
         segment.plan_speeds(limits, self.station)
         row = segment.sample(np.array([self.station]))
         self.here = Samples._make([value.item() for value in row])
-        self.heading_error = wrap_angle(_facing(state, segment) - heading + self.here.sideslip)
+        wanted = self.here.heading - self.here.sideslip
+        self.heading_error = wrap_angle(_facing(state, segment) - wanted)
 
     def localise(self, state: State, limits: Limits) -> None:
         """Find the car anywhere. Of places that fit about as well, take the earliest."""

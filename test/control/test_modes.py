@@ -42,6 +42,7 @@ AT_THE_END = {"remaining": 0.01, "speed": 0.0}
         (Mode.TRACKING, {"can_climb": False, "speed": -1.0}, Mode.TOO_STEEP),
         (Mode.TRACKING, {"speed": -0.4, "speed_noise": 0.1}, Mode.TRACKING),
         (Mode.ARRIVED, {"remaining": 0.4, "at_goal": True, "position_noise": 0.1}, Mode.ARRIVED),
+        (Mode.WAITING, {"remaining": 0.2, "speed": 0.0, "last_segment": False}, Mode.TRACKING),
         (Mode.CONTACT, {}, Mode.CONTACT),
         (Mode.CONTACT, {"speed": 0.0}, Mode.TRACKING),
         (Mode.TRACKING, {"speed": -1.0}, Mode.WRONG_WAY),
