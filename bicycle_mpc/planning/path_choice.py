@@ -20,6 +20,7 @@ _EARLY, _LATE = 0.9, 1.2  # the car arrives within these shares of its plan,
 _SOONER, _LATER = 0.4, 0.8  # and these s more
 _LONG_WAIT = 60.0  # s
 _CHANGE_TIME, _CHANGE_LENGTHS = 2.0, 2.5  # s and car lengths that a change of lane takes
+_STILL_CLEARED = 0.6  # of the gap that a search kept: less means that something new has been seen
 _CHOICES_TRIED = 2
 _WORTH_CHANGING = 0.5  # car lengths of progress
 _NEGLIGIBLE_OFFSET = 0.005  # car widths
@@ -39,7 +40,9 @@ class PathChoice:
     def needless(self) -> bool:
         """Whether the car is on its line, and nothing speaks against that."""
         outlook, profile = self._outlook, self._profile
-        undisturbed = outlook.segment.clearance is not None or not profile.nearby.size
+        cleared, undisturbed = outlook.segment.clearance, not profile.nearby.size
+        if cleared is not None:
+            undisturbed = profile.narrowest > _STILL_CLEARED * cleared
         return self._present is None and not outlook.fitting and profile.cost == 0 and undisturbed
 
     def best(self) -> tuple[LateralOffset | None, SpeedProfile]:

@@ -34,7 +34,7 @@ def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
     standing, moving = outlook.vicinity.standing, outlook.vicinity.moving
     gaps = standing_gaps(sweep, standing, profile.distance, outlook.clearances.least, limits)
     profile = _slowed_in_narrows(profile, gaps.least, limits)
-    profile = profile._replace(nearby=gaps.nearby, gap_now=gaps.now)
+    profile = profile._replace(nearby=gaps.nearby, gap_now=gaps.now, narrowest=gaps.least.min())
     closed = gaps.closed
     if outlook.fitting:
         closed = closed | _outside_corridor(outlook, path, stations)

@@ -45,6 +45,7 @@ class SpeedProfile(NamedTuple):
     cost: float = 0.0  # car lengths of progress lost
     reason: Reason = Reason.NONE
     sight: float = math.inf  # m/s that what has been seen allows
+    narrowest: float = math.inf  # m, the least gap to what stands, if that is narrow
     gap_now: float = math.inf  # m to what stands beside the car, if that is near
     yields: bool = False  # the stop is for an obstacle or the corridor
     blocked: bool = False  # and that is not about to leave

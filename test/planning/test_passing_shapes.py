@@ -93,3 +93,13 @@ def test_a_short_sighted_car_can_stop_for_what_comes_into_view():
     assert 5 < speeds.max() < 8.3
     assert speeds[-1] == 0
     assert summarise(run)["min_clearance"] > 0.1
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_garage_with_centimetres_to_spare_is_entered_on_the_line(drive, direction):
+    walls = [box(7 * direction, y, 6, 0.2) for y in (1.1, -1.2)]
+    route = {"points": [[0, 0], [7.5 * direction, 0]], "speed": 2.0 * direction}
+    run = drive(route=route, obstacles=walls)
+    assert run.succeeded
+    assert np.abs(run.y).max() < 0.06
+    assert run.min_clearance > 0.08
