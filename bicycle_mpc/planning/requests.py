@@ -16,9 +16,7 @@ from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.world.goal import Goal
 
 _OPEN_GROUND = 6.0  # car lengths to each side
-_OVERLAP = (
-    100.0  # car lengths of the route, copied behind a manoeuvre so that planning sees past it
-)
+_OVERLAP = 100.0  # car lengths of route copied behind a manoeuvre, so that planning sees past it
 _ADVANCES = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0])  # turning radii along the route
 _CORRIDOR_REACH = 25.0  # car lengths along the route, each way
 _CORRIDOR_OVERRUN = 3.0  # car lengths past the route's ends

@@ -15,6 +15,8 @@ _WORTHWHILE = 0.98  # of the cost of what a link replaces
 
 def shortened(path: Arcs, last_gear: int, space: FreeSpace, costs: Costs) -> Work[Arcs]:
     for stops in _STOPS:
+        if not len(path.length):
+            break
         longest = np.abs(path.length).sum() / stops
         path = path.cut(np.ceil(np.abs(path.length) / longest).astype(int))
         path = yield from _shortened_once(path, stops, last_gear, space, costs)
