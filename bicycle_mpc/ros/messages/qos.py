@@ -1,8 +1,10 @@
 """QoS profiles, and subscribing without knowing the publisher's."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.callback_groups import CallbackGroup, ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
@@ -13,6 +15,8 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
 
 _SAMPLE = 4096  # bytes
+_LARGE_MESSAGE = 2**20  # bytes
+_PAUSE_PER_BYTE = 3e-9  # s: about twice what rclpy takes to fetch it
 
 
 def best_effort(depth: int = 1) -> QoSProfile:
@@ -35,10 +39,26 @@ def subscribe(
     callback: Callable[[Any], None],
     qos: QoSProfile,
     raw: bool = False,
+    group: CallbackGroup | None = None,
 ) -> Subscription:
     """Subscribe without rclpy's QoS warnings, whose handlers slow every turn of the executor."""
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=events, raw=raw)
+    return node.create_subscription(
+        kind, topic, callback, qos, callback_group=group, event_callbacks=events, raw=raw
+    )
+
+
+class _Paced(ReentrantCallbackGroup):
+    """Lets a command out between the copies of a large message: fetching one stops all else."""
+
+    _free_at = 0.0
+
+    def fetched(self, size: int) -> None:
+        if size > _LARGE_MESSAGE:
+            self._free_at = time.monotonic() + size * _PAUSE_PER_BYTE
+
+    def can_execute(self, entity: Any) -> bool:
+        return time.monotonic() >= self._free_at
 
 
 def subscribe_to_any(
@@ -49,9 +69,11 @@ def subscribe_to_any(
     No single profile does that, so this subscribes with three and drops the copies.
     """
     heard_by: dict[int, set[int]] = {}  # recent messages' hashes, oldest first
+    group = _Paced()
 
     def listener(number: int) -> Callable[[bytes], None]:
         def hear(data: bytes) -> None:
+            group.fetched(len(data))
             # Hashing megabytes would delay a command. The stamp is in the first bytes.
             key = hash((len(data), data[:_SAMPLE], data[:: len(data) // _SAMPLE + 1]))
             if number not in heard_by.get(key, {number}):
@@ -66,4 +88,4 @@ def subscribe_to_any(
         return hear
 
     for number, profile in enumerate((latched, reliable, best_effort)):
-        subscribe(node, kind, topic, listener(number), profile(depth), raw=True)
+        subscribe(node, kind, topic, listener(number), profile(depth), raw=True, group=group)

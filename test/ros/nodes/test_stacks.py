@@ -16,6 +16,7 @@ from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.command_formats import SpeedDemand
 from bicycle_mpc.ros.messages.conversions import pose_message, read_planar_pose, yaw_message
 from bicycle_mpc.ros.messages.markers import solid
+from bicycle_mpc.ros.messages.routes import MAX_POSES
 
 CAR = Vehicle.load("c_class")
 RADIUS = 20.0
@@ -253,3 +254,15 @@ def test_the_plant_broadcasts_its_transform_and_keeps_a_clock_that_can_pause(rig
     assert link.transform.translation.x == pytest.approx(rig.car.x, abs=0.1)
     rig.switch("pause", False)
     rig.until(lambda: rig.stamp > paused + 0.2)
+
+
+@pytest.mark.slow
+def test_the_longest_path_replaces_the_one_being_driven(loop):
+    loop.set_up(speed=5)
+    paths = loop.publisher(Path, "path")
+    paths.publish(loop.path([(0, 0), (2000, 0)]))
+    loop.until_faster(4.9)
+    cruising = len(loop.track)
+    paths.publish(loop.path([(0.2 * number, 1) for number in range(MAX_POSES)]))
+    loop.until(lambda: loop.car.y > 0.95)
+    assert min(state.u for state in loop.track[cruising:]) > 4.7
