@@ -4,6 +4,7 @@
 """
 
 import math
+import multiprocessing
 import os
 import signal
 import time
@@ -38,6 +39,52 @@ PATIENCE = 120.0  # s of wall time
 STEP = 0.05  # s of simulated time
 # Tests of the timeouts set their own. The others must survive a stall of a loaded machine.
 TOLERANT = {"odometry_timeout": 2.0, "obstacle_timeout": 5.0, "compile": False, "rate": 25}
+
+
+_RUN_FORKED = """
+import os, sys
+from bicycle_mpc.ros.controller_node import main
+os.environ.update(environment)
+for stream in (1, 2):
+    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
+sys.argv = arguments
+sys.exit(main())
+"""
+
+
+class Forked:
+    """A controller forked from a process that has done its imports, with Popen's methods."""
+
+    def __init__(self, arguments, environment, log):
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["bicycle_mpc.ros.nodes.controller.node"])
+        names = {"arguments": arguments, "environment": environment, "log": log}
+        self._process = context.Process(target=exec, args=(_RUN_FORKED, names), daemon=True)
+        self._process.start()
+        self.terminate, self.kill = self._process.terminate, self._process.kill
+
+    def poll(self):
+        return self._process.exitcode
+
+    def send_signal(self, number):
+        os.kill(self._process.pid, number)
+
+    def wait(self, timeout=PATIENCE):
+        self._process.join(timeout)
+        return self.poll()
+
+
+class ForkingGroup(NodeGroup):
+    """Imports take longer than most tests do."""
+
+    def spawn(self, command, output=None):
+        same_code = self.environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH")
+        if command[2] != "bicycle_mpc.ros.controller_node" or not same_code:
+            return super().spawn(command, output)
+        process = Forked(command[2:], self.environment, output.name)
+        for step in (process.kill, process.wait, process.terminate):  # undone last to first
+            self.callback(step)
+        return process
 
 
 class NodeProcess:
@@ -350,7 +397,7 @@ def make_rig():
     rigs = []
 
     def make(kind=Rig):
-        rigs.append(kind(NodeGroup(os.environ)))
+        rigs.append(kind((ForkingGroup if kind is Loop else NodeGroup)(os.environ)))
         return rigs[-1]
 
     yield make

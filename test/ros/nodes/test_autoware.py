@@ -106,6 +106,7 @@ def test_autonomous_mode_is_available_at_rest_and_after_an_override_on_the_move(
     assert "no parameter" not in stack.controller.log
 
 
+@pytest.mark.slow
 def test_a_halt_is_an_error_until_autonomous_mode_is_left(loop):
     def displace(message):
         message.pose.pose.position.y += 2.0

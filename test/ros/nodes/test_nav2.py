@@ -46,6 +46,7 @@ class Nav2:
     def __init__(self, loop, action=FollowPath, **parameters):
         self._loop = loop
         self.wall = None  # its x in odom
+        self.side_wall = 0.45  # its y, such that its inflation covers the x axis
         parameters = {"vehicle": "f1tenth", "speed": 1.0, "max_acceleration": 2} | parameters
         remap = "-r", "follow_path:=bicycle_mpc/follow_path"
         self._client = ActionClient(loop.node, action, "bicycle_mpc/follow_path")
@@ -90,7 +91,7 @@ class Nav2:
         grid.info.resolution, grid.info.width, grid.info.height = RESOLUTION, CELLS, CELLS
         grid.info.origin = pose_message(x, y)
         centres = RESOLUTION * (np.arange(CELLS) + 0.5)
-        beside = np.abs(y + centres - 0.45)  # a wall whose inflation covers the whole path
+        beside = np.abs(y + centres - self.side_wall)
         gaps = np.minimum(np.abs(x + centres - (self.wall or math.inf)), beside[:, None])
         costs = np.select([gaps < RESOLUTION, gaps < 0.5, gaps < 0.9], [100, 99, 60], 0)
         grid.data = costs.ravel().tolist()
@@ -184,6 +185,52 @@ def test_each_failure_has_its_error_code_and_the_next_goal_is_driven(loop):
     gap = nav2.wall - RESOLUTION - (loop.car.x + loop.vehicle.body_offset + loop.vehicle.length / 2)
     assert 0 < gap < 2
     assert nav2.is_left_in_silence()
+
+
+def three_point_turn(radius=1.0):
+    """As a hybrid A* gives it: in steps of a cell, with headings in bins of 5°."""
+    poses, place, yaw = [], 0j, 0.0
+    for direction, turn in ((1, 1), (-1, 1), (1, 1), (1, 0)):
+        for _ in range(15):
+            poses.append((place, yaw))
+            step = math.pi / 3 / 15
+            place += direction * radius * step * np.exp(1j * (yaw + turn * step / 2))
+            yaw += turn * step
+    bins = math.radians(5)
+    return [(p.real + ODOM.real, p.imag + ODOM.imag, round(a / bins) * bins) for p, a in poses]
+
+
+def grid_line():
+    """As NavFn gives it: unset orientations but for the goal's, and steps from cell to cell."""
+    cells = [(n, round(20 * (1 - math.cos(n / 25)))) for n in range(80)]
+    poses = [(ODOM.real + RESOLUTION * x, ODOM.imag + RESOLUTION * y) for x, y in cells]
+    return [*poses[:-1], (*poses[-1], 2.0)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("poses", [three_point_turn(), grid_line()], ids=["smac", "navfn"])
+def test_a_planners_path_is_replanned_all_the_way_on_a_car_that_is_not_the_model(loop, poses):
+    pytest.importorskip("mujoco")
+    nav2 = Nav2(loop, plant={"model": "mujoco", "position_noise": 0.002, "speed_noise": 0.01})
+    nav2.side_wall, places = math.inf, np.array([complex(*pose[:2]) for pose in poses]) - ODOM
+    loop.place((loop.vehicle.rear_length, 0, 0, 0, 0, 0))
+    loop.wait(1)
+    first, started, errors = 0, loop.stamp, []
+    while loop.stamp < started + 40:
+        goal = nav2.send(poses[first:])
+        for _ in range(20):
+            loop.step()
+            car = loop.car
+            axle = complex(car.x, car.y) - loop.vehicle.rear_length * np.exp(1j * car.yaw)
+            gaps = np.abs(places - axle)
+            errors.append(gaps.min())
+            first += int(first < len(poses) - 2 and gaps[first + 1] <= gaps[first])
+        if goal.result.done():
+            break
+    assert goal.outcome() == (GoalStatus.STATUS_SUCCEEDED, Result.NONE)
+    print("FIG", max(errors), gaps[-1], loop.car.yaw, loop.stamp - started)
+    assert max(errors) < 0.1
+    assert gaps[-1] < 0.05
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ def has_handlers(process):
     return int(caught, 16) >> 14 & 1
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_each_node_cleanly_while_it_still_loads(rig, tmp_path):
     for name in NODES:
         node = rig.start(name, out=str(tmp_path))
@@ -38,15 +39,18 @@ def test_nodes_start_in_any_order_and_an_interrupted_run_is_kept(rig, tmp_path):
     [
         ({"max_steering": 35}, "max_steering: must be at most 1.2 rad, not 35 (if that is in deg"),
         ({"command_format": "akermann"}, "must be one of joint"),
+        ({"sensors": ["lidar"]}, "sensors: item 1: must be one of scan, points, map"),
+        ({"route_format": "nav2", "route": "lap.csv"}, "tasks come from follow_path alone"),
         ({"vehicle": "missing.yaml"}, "missing.yaml: no such file"),
         ({"command_format": "ackermann"}, "sudo apt install ros-$ROS_DISTRO-ackermann-msgs"),
     ],
 )
-def test_bad_input_gets_one_line_and_status_2(rig, tmp_path, parameters, message):
-    (tmp_path / "ackermann_msgs.py").write_text("raise ImportError")
-    environment = rig.group.environment
-    environment["PYTHONPATH"] = f"{tmp_path}:{environment.get('PYTHONPATH', '')}"
-    node = rig.controller(**parameters)
+def test_bad_input_gets_one_line_and_status_2(loop, tmp_path, parameters, message):
+    if "apt install" in message:
+        (tmp_path / "ackermann_msgs.py").write_text("raise ImportError")
+        environment = loop.group.environment
+        environment["PYTHONPATH"] = f"{tmp_path}:{environment.get('PYTHONPATH', '')}"
+    node = loop.controller(connect=False, **parameters)
     assert node.process.wait() == 2
     (line,) = node.log.splitlines()
     assert message in line

@@ -61,6 +61,7 @@ def test_late_rear_axle_odometry_without_lateral_speed(loop):
     assert loop.car.yaw == pytest.approx(BEND[-1][2], abs=0.035)
 
 
+@pytest.mark.slow
 def test_noisy_poses_alone(loop):
     poses = loop.publisher(PoseStamped, "pose", qos.best_effort())
     loop.tamper = lambda each: poses.publish(PoseStamped(header=each.header, pose=each.pose.pose))
@@ -69,6 +70,7 @@ def test_noisy_poses_alone(loop):
     follows_the_bend(loop)
 
 
+@pytest.mark.slow
 def test_odometry_of_a_sensor_that_faces_sideways_from_a_corner(loop):
     mount, turn = complex(3.0, -0.8), -math.pi / 2
 
@@ -158,6 +160,7 @@ def test_the_pitch_gives_the_slope_before_the_car_has_moved(loop):
     assert loop.distance_to(8, 0) < 0.15
 
 
+@pytest.mark.slow
 def test_a_goals_heading_counts_only_when_asked_for(loop):
     loop.set_up(vehicle="f1tenth", speed=1.5)
     goals = loop.publisher(PoseStamped, "goal_pose")
