@@ -228,7 +228,6 @@ def test_a_planners_path_is_replanned_all_the_way_on_a_car_that_is_not_the_model
         if goal.result.done():
             break
     assert goal.outcome() == (GoalStatus.STATUS_SUCCEEDED, Result.NONE)
-    print("FIG", max(errors), gaps[-1], loop.car.yaw, loop.stamp - started)
     assert max(errors) < 0.1
     assert gaps[-1] < 0.05
 
