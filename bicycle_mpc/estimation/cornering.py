@@ -24,8 +24,8 @@ from bicycle_mpc.estimation.slip_equations import (
 )
 from bicycle_mpc.models.driven import DrivenCar
 
-_PRIOR = Unknowns(0.15, 0.015, 0.08, 0.7, 0.008, 1.0, 1.0, 0.7)  # standard deviations
-_AXLE_CORRELATION = 0.95  # what is wrong with one axle's stiffness is mostly wrong with both
+_PRIOR = Unknowns(0.15, 0.015, 0.08, 0.7, 0.008, 2.5, 2.5, 0.7)  # standard deviations
+_AXLE_CORRELATION = 0.99  # what is wrong with one axle's stiffness is mostly wrong with both
 _MOST_IMBALANCE = 2.5  # between the factors by which the two are wrong
 _FORGETTING = 100.0  # estimation times of cornering, in which the doubt grows back to the prior
 _ERROR_TIME = 0.2  # s for which an error of the equations stays alike
