@@ -10,8 +10,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from benchmark.pure_pursuit import PurePursuit
 from bicycle_mpc.simulation.closed_loop import simulate
 from bicycle_mpc.simulation.metrics import summarise
@@ -25,8 +23,13 @@ _CONDITIONS: dict[str, dict[str, Any]] = {
     "delay, lag, offset": {"controller": _SLOW, "plant": _SLOW | {"steering_offset": 0.015}},
     "mass +30 %, stiffness -30 %": {"plant": {"mass_scale": 1.3, "stiffness_scale": 0.7}},
     "mass -30 %, stiffness +30 %": {"plant": {"mass_scale": 0.7, "stiffness_scale": 1.3}},
+    "steering gain 0.7": {"plant": {"steering_gain": 0.7}},
+    "steering gain 1.3": {"plant": {"steering_gain": 1.3}},
+    "mass +40 %, stiffness -40 %": {"plant": {"mass_scale": 1.4, "stiffness_scale": 0.6}},
+    "mass -40 %, stiffness +40 %": {"plant": {"mass_scale": 0.6, "stiffness_scale": 1.4}},
     "sensor noise": {"plant": _NOISE},
     "multi-body plant": {"plant": {"model": "multibody"}},
+    "MuJoCo plant": {"plant": {"model": "mujoco"}},
 }
 _LOOK_AHEAD_TIMES = (0.2, 0.3, 0.4, 0.55, 0.8, 1.2)  # s; each case reports the best
 
@@ -42,12 +45,7 @@ def cases(tracks: Path) -> Iterator[tuple[str, Scenario]]:
     content = {
         "vehicle": "f1tenth",
         "route": {"file": "Spielberg_raceline.csv"},
-        # A race line uses all the grip there is.
-        "controller": {
-            "max_lateral_acceleration": np.inf,
-            "friction_share": 1,
-            "braking_share": 0.8,
-        },
+        "controller": {"preset": "racing"},
         "rate": 40,
     }
     yield "Spielberg race line, f1tenth", Scenario.from_mapping(content, "Spielberg", tracks)
@@ -64,6 +62,7 @@ def main() -> None:
     parser.add_argument("tracks", type=Path)
     parser.add_argument("--only", default="", help="run the cases whose name holds this")
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--no-pursuit", action="store_true", help="it takes six runs a case")
     arguments = parser.parse_args()
     print("| Case | Mean speed, m/s | bicycle_mpc | Kinematic MPC | Pure pursuit |")
     print("|---|---|---|---|---|")
@@ -75,12 +74,14 @@ def main() -> None:
         if not arguments.no_peers:
             settings = dataclasses.replace(scenario.settings, model="kinematic")
             kinematic = summarise(simulate(dataclasses.replace(scenario, settings=settings)))
+            cells.append(_cell(kinematic, scenario))
+        if not (arguments.no_peers or arguments.no_pursuit):
             pursuits = [
                 summarise(simulate(scenario, PurePursuit(scenario, time)))
                 for time in _LOOK_AHEAD_TIMES
             ]
             best = min(pursuits, key=lambda run: (not run["succeeded"], run["lateral_error_rms"]))
-            cells += [_cell(kinematic, scenario), _cell(best, scenario)]
+            cells.append(_cell(best, scenario))
         print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -1,5 +1,6 @@
 """Poses the problem of tracking a reference, and reads the commands from its answer."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -8,18 +9,24 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.driven import DrivenCar
-from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.state import Control, State, V
 from bicycle_mpc.mpc.formulation import Attempt
 from bicycle_mpc.mpc.obstacle_slots import obstacle_terms
 from bicycle_mpc.mpc.solvers.problem import Instance, Plan
-from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, tracking_problem
-from bicycle_mpc.mpc.tracking_values import feed_forward, shared_values, stage_values
+from bicycle_mpc.mpc.tracking_guess import feed_forward
+from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, Stage, tracking_problem
+from bicycle_mpc.mpc.tracking_values import Course, Moment, Tuning, values_function
+from bicycle_mpc.native.kernel import Kernel
+from bicycle_mpc.planning.lateral_offset import trace
 from bicycle_mpc.planning.reference import Reference
+from bicycle_mpc.planning.speed_profile import timetable
 from bicycle_mpc.settings import Settings
 
 _LEAST_DRIVE = 0.1  # share of the drive that the model has to spare, whatever the slope
 _POOR_MERIT = 50.0  # a stage
-_RATE_BOUND = np.ones(len(Rates._fields))
+_ROLLING_SPEED = 0.005  # m/s
+_UPPER_RATES = np.ones(len(Rates._fields))
+_LOWER_RATES = -_UPPER_RATES
 
 
 class TrackingFormulation:
@@ -28,44 +35,66 @@ class TrackingFormulation:
         self.reference_speed = 0.0  # m/s, the highest that the last attempt asks for
         self._times = settings.dt * np.arange(1, settings.horizon + 1)
         self._actuation = Actuation(0.0, 0.0, 0.0, 0.0)  # at the start of the last attempt
+        self._kernel = Kernel(values_function(settings.model, settings.horizon), settings.compile)
+        self._stage = Stage(*self._kernel.arrays["stages"].T)  # views of its columns
         self.configure(limits, settings)
 
     def configure(self, limits: Limits, settings: Settings) -> None:
         self._limits, self._settings = limits, settings
+        self._tuned_for: Limits | None = None
 
     def pose(self, situation: Situation, reference: Reference) -> Attempt:
-        state, limits = situation.state, self._limits
+        state, limits, stage = situation.state, self._limits, self._stage
         direction = reference.segment.direction
         car = _able_to_move(situation, direction)
         self._actuation = _actuation(situation, car, direction)
-        stage = stage_values(situation, reference, self._actuation, self._settings, limits)
-        self.reference_speed = float(stage.speed.max())
+        stages, shared = self._values(situation, reference, car)
+        self.reference_speed = max(stage.speed.tolist())
         nearby = reference.profile.nearby
         slots, is_safe = obstacle_terms(state, stage, self._times, nearby, limits, direction)
-        shared = shared_values(situation, direction, self._settings)
-        start = state._replace(x=0.0, y=0.0, u=max(state.u * direction, 0.0) * direction)
+        start = State(0.0, 0.0, state.yaw, max(state.u * direction, 0.0) * direction, *state[V:])
         instance = Instance(
             start=(*start, *self._actuation),
-            stages=np.column_stack([*stage, slots]),
-            shared=np.array([*car, *shared]),
-            lower=-_RATE_BOUND,
-            upper=_RATE_BOUND,
+            stages=np.concatenate((stages, slots), axis=1),
+            shared=shared.copy(),
+            lower=_LOWER_RATES,
+            upper=_UPPER_RATES,
         )
-        guess = partial(feed_forward, stage, shared, start, self._actuation, car, limits)
+        guess = partial(feed_forward, stage, shared, start, self._actuation, limits)
         return Attempt(instance, is_safe, direction, guess, _POOR_MERIT * len(self._times))
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
         """The plan's commands one period on, so that rate limits hold at any update rate."""
-        dt, limits, last = self._settings.dt, situation.command_limits, self._actuation
-        shares = np.clip(situation.period - (self._times - dt), 0.0, dt) @ plan.inputs
-        change = Rates(*shares.tolist())
-        return Control(
-            last.acceleration + change.jerk * limits.jerk,
-            last.steering + change.steering * limits.vehicle.max_steering_rate,
-        )
+        dt, limits, left = self._settings.dt, situation.command_limits, situation.period
+        acceleration, steering, _, _ = self._actuation
+        for jerk, turning in plan.inputs[: math.ceil(left / dt)].tolist():
+            duration = min(left, dt)
+            acceleration += duration * jerk * limits.jerk
+            steering += duration * turning * limits.vehicle.max_steering_rate
+            left -= duration
+        return Control(acceleration, steering)
 
     def steering(self, plan: Plan) -> Array:
         return Actuation(*plan.states[:, len(State._fields) :].T).steering
+
+    def _values(
+        self, situation: Situation, reference: Reference, car: DrivenCar
+    ) -> tuple[Array, Array]:
+        (segment, lateral, profile, motion), arrays = reference, self._kernel.arrays
+        settings, limits, stated = self._settings, self._limits, situation.command_limits
+        if stated is not self._tuned_for:
+            arrays["tuning"][:], self._tuned_for = Tuning.of(stated, limits, settings), stated
+        distance, speeds = timetable(profile, motion, settings.dt, settings.horizon, limits)
+        path = trace(segment, lateral, np.interp(distance, profile.distance, profile.stations))
+        arrays["course"][:] = Course(distance, speeds, *path[:-1])
+        x, y, yaw, u, _, _ = situation.state
+        acceleration, period = self._actuation.acceleration, situation.period
+        now = Moment(
+            x, y, yaw, u, segment.direction, acceleration, profile.stop, period, situation.sliding
+        )
+        arrays["moment"][:] = now + car
+        self._kernel.run()
+        return arrays["stages"], arrays["shared"]
 
 
 def _able_to_move(situation: Situation, direction: float) -> DrivenCar:
@@ -80,14 +109,11 @@ def _actuation(situation: Situation, car: DrivenCar, direction: float) -> Actuat
     stated, acceleration, force = limits.vehicle, last.acceleration, situation.force
     if last.speed == 0 and direction * situation.state.u <= limits.rest_speed:
         # Off a hold, the drive takes over the slope at once.
-        held = (
-            abs(acceleration)
-            if direction * situation.state.u < -situation.speed_noise * 3 - 0.005
-            else 0.0
-        )
-        acceleration, force = car.command_for(0.0, direction), -car.pull
-        if held:  # a hold that the car still rolls back against is not too strong
-            acceleration = direction * max(direction * acceleration, held)
+        balance, force = car.command_for(0.0, direction), -car.pull
+        # A hold that the car still rolls back against is not too strong.
+        rolls_back = direction * situation.state.u < -_ROLLING_SPEED - 3 * situation.speed_noise
+        stronger = rolls_back and abs(acceleration) > direction * balance
+        acceleration = direction * abs(acceleration) if stronger else balance
     onward = min(max(direction * acceleration, -stated.max_braking), stated.max_acceleration)
     steering = min(max(last.steering, -stated.max_steering), stated.max_steering)
     return Actuation(direction * onward, steering, situation.wheel, force)
