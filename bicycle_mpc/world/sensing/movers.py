@@ -17,7 +17,7 @@ _TOP_SPEED = 12.0  # m/s for a car 1 m long, Froude-scaled
 _MOST_TRACKS = 12
 _CHANGED_BEAMS = 2
 _PROBATION = 1.0  # s for which a thing that has stirred is watched
-_MISSED, _HIDDEN = 0.25, 3.0  # s for which one is kept when it is absent, and when out of view
+_MISSED, _HIDDEN = 0.25, 5.0  # s for which one is kept when it is absent, and when out of view
 _TRAIL = 1.0  # s of travel before it was noticed
 
 

@@ -21,6 +21,7 @@ _DAMPING = 0.05  # keeps the prediction in a direction that nothing measures
 _GATE = 3.0  # standard deviations
 _SLACK = 2.0  # m/s by which a thing may stray from its prediction and still be recognised
 _LEAST_VIEWS, _LEAST_TRAVEL = 3, 4.0  # the latter in standard deviations
+_LONGEST_TRIAL = 2.0  # s, after which the first view is too unlike the present one
 _RIGID = 0.25  # of its travel: how much the outline of a moving thing may change
 _SHRINK_TIME = 3.0  # s in which a hidden part is forgotten
 _EDGE_LIFE = 1.5  # s for which it cannot grow past an edge that was seen: it may turn
@@ -84,7 +85,8 @@ class Track:
         self._reshape(sighting, 0.0)
 
     def _start(self, sighting: Sighting) -> None:
-        self._first, self._views, self.since = sighting, 1, self.time
+        self._first = self._last = sighting
+        self._views, self.since = 1, self.time
 
     def predict(self, time: float) -> None:
         seconds, self.time = time - self.time, time
@@ -146,9 +148,9 @@ class Track:
             self.stirred_at = self.time
             return
         self._views += 1
-        first = self._first
+        first, last, self._last = self._first, self._last, sighting
         common = sighting.known & first.known
-        if not common.any():
+        if not common.any() or self.time - self.since > _LONGEST_TRIAL:
             self._start(sighting)
         elif self._views >= _LEAST_VIEWS and abs(self.velocity) > 1.5 * still_speed:
             changes = sighting.extent - first.extent
@@ -159,7 +161,10 @@ class Track:
             seen = np.abs(changes[common]).max()
             if steady and seen > max(_LEAST_TRAVEL * error, misfit / _RIGID):
                 # One post after another would pass so far, but neither was ever absent.
-                self.moving = sighting.was_absent(first.view) or first.was_absent(sighting.view)
+                self.moving = any(
+                    sighting.was_absent(each.view) or each.was_absent(sighting.view)
+                    for each in (first, last)
+                )
 
     def _reshape(self, sighting: Sighting, seconds: float) -> None:
         """The far side is taken to mirror the near one, as it does for a box and a disc."""

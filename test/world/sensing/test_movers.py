@@ -89,6 +89,12 @@ def test_a_hidden_mover_carries_on_and_one_that_has_gone_is_dropped(watcher):
     assert not car.look(scene[1:], 4).moving()
 
 
+def test_oncoming_traffic_is_noticed_when_a_lorry_uncovers_it(watcher):
+    scene = [Obstacle(40, 1, 1.1, vx=-5), box(8, 0, 2, 7, vy=2)]
+    car = watcher("c_class").look(scene, 27)
+    assert min(each.vx for each in car.moving()) == pytest.approx(-5, abs=0.5)
+
+
 def test_a_walker_does_not_take_a_parked_car_along(watcher):
     scene = [Obstacle(11.6, -5, 0.3, 0, 1.4), box(13, 0, 2, 3)]
     car = watcher("c_class").look(scene, 10)
