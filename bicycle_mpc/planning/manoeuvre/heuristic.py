@@ -18,7 +18,9 @@ _SIDE = _BLOCK * _BLOCKS
 _FINEST_CELL = 0.7  # half widths of the car
 _CELLS_BETWEEN_ENDS = 140
 _SQUEEZE_COST = 10.0  # per metre, where the disc is unlikely to fit
-_WALL_COST = 100.0  # cells, for a step that may cross a wall too thin for the grid to show
+# In cells, for a step that may cross a wall too thin for the grid: more than any path round it.
+_WALL_COST = 3.0 * _SIDE
+_WIDEST_GAP = 3.0  # half lengths of the car: wider gaps may be understated
 _PULL = 0.6  # weight of the distance to the other end: below 1, so that the flood has some width
 _BAND = 3.0  # cells
 _BEYOND = 1.5  # turning radii
@@ -58,7 +60,8 @@ class Ground:
         if not self._rate[neighbours].all():
             yield from self._measure(neighbours[self._rate[neighbours] == 0])
         lengths = self.cell * np.abs(_STEPS)
-        may_cross_wall = self._gap[cells, None] + self._gap[neighbours] < lengths
+        clear = np.minimum(lengths, 2 * _WIDEST_GAP * self._space.body.half_length)
+        may_cross_wall = self._gap[cells, None] + self._gap[neighbours] < clear
         cost = lengths * self._rate[neighbours] + _WALL_COST * self.cell * may_cross_wall
         return neighbours, cost
 

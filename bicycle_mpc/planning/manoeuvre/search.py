@@ -27,7 +27,8 @@ from bicycle_mpc.world.surroundings import Surroundings
 _WORK_AN_ADVANCE = 3_000
 _OPEN_GROUND_WORK = 16_000  # the most that the first advance takes to finish a direct path
 _MOST_WORK = 2_000_000  # of the trees, before they meet
-_IMPROVING_WORK = 15_000  # and after
+_WORK_A_LENGTH, _MOST_LENGTHS = 8_000, 300  # more, for each car length that they have to cross
+_IMPROVING_WORK = 15_000  # after they meet
 _GOOD_ENOUGH = 1.15  # of the cost with no obstacles
 
 
@@ -131,7 +132,9 @@ class Search:
             raise _NoPath("no opening between the car and the goal is wide enough")
         forward = Tree(start, np.zeros(1), 1, to_target, space, costs)
         backward = Tree(targets, target_costs, -1, from_start, space, costs)
-        deadline = self._spent + (_MOST_WORK if path is None else _IMPROVING_WORK)
+        lengths = min(to_target.at(first)[0][0] / self._vehicle.length, _MOST_LENGTHS)
+        most = _MOST_WORK + _WORK_A_LENGTH * lengths
+        deadline = self._spent + (most if path is None else _IMPROVING_WORK)
         while self._spent < deadline and not (forward.exhausted or backward.exhausted):
             bound = math.inf if path is None else path.cost
             if better := (yield from grow_together(forward, backward, bound, space, costs)):

@@ -205,6 +205,12 @@ def test_a_search_that_can_prove_nothing_still_ends():
     assert found.reason and found.advances < 15 * 20 * 3
 
 
+def test_a_thin_wall_is_gone_round_however_far_that_is():
+    wall = [box(10, 0, 0.02, 50)]
+    found = Found(Poses(30.0, 0.0, 0.0), wall, Gears.FORWARD, SMALL)
+    assert 58 < found.length < 62 and found.advances < 600
+
+
 def test_a_map_is_crossed_through_its_doors():
     cells = np.zeros((200, 400), np.int8)
     cells[[0, -1]] = cells[:, [0, -1]] = cells[:, 130] = cells[:, 270] = 100
