@@ -44,6 +44,7 @@ def main() -> None:
     minutes = parser.parse_args().minutes
     with tempfile.TemporaryDirectory() as folder:
         log, out = Path(folder, "log.csv"), Path(folder, "car.yaml")
+        print(f"simulating {minutes} min", file=sys.stderr)
         write_log(log, minutes)
         command = [sys.executable, "-m", "bicycle_mpc", "identify", str(log), f"--out={out}"]
         for name in ("mass", "front_length", "rear_length"):

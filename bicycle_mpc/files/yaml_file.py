@@ -73,9 +73,9 @@ def _has_more_values(text: str, limit: int) -> bool:
     while start < len(text) and count <= limit:
         end = text.find("\n", start + _BLOCK_LENGTH, start + 2 * _BLOCK_LENGTH) + 1
         end = end or start + _BLOCK_LENGTH
-        bare = _COMMENT_OR_QUOTED.sub("q", text[start:end])
+        bare = _COMMENT_OR_QUOTED.sub("_", text[start:end]).replace("_:", "_: ")
         keys = sum(bare.count(ending) for ending in (": ", ":\n"))
-        count += 2 * keys + len(_LIST_ITEM.findall(bare))
+        count += keys + len(_LIST_ITEM.findall(bare))
         start = end
     return count > limit
 

@@ -133,13 +133,19 @@ def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
 
 @pytest.mark.parametrize(
     "item",
-    ["  - 1.25\n", "  - [1, -2]\n", "  - {x: 1, y: 2}\n", "  - x: 'a, b'  # c, d\n    y: 2\n"],
+    [
+        "  - 1.25\n",
+        "  - [1, -2]\n",
+        "  - {x: 1, y: 2}\n",
+        '  - {"x":1,"y":2}\n',
+        "  - x: 'a, b'  # c, d\n    y: 2\n",
+    ],
 )
 def test_too_many_values_are_refused_before_parsing(monkeypatch, item):
-    count = 1 + 2 * item.count(":") + 2 * item.count("[")  # values an item
+    count = 1 + item.count(":") + 2 * item.count("[")  # values an item
     monkeypatch.setattr(yaml_file, "MAX_VALUES", 100)  # the length from which they are counted
     text = "a:\n" + item * 100
-    assert len(yaml_file.parse_yaml(text, 100 * count + 3)["a"]) == 100
+    assert len(yaml_file.parse_yaml(text, 100 * count + 2)["a"]) == 100
     monkeypatch.delattr(yaml, "parse")
     with pytest.raises(InputError, match="goes past the limit"):
         yaml_file.parse_yaml(text, 100 * count)

@@ -1,11 +1,8 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from bicycle_mpc import InputError, Route
 
-TRACKS = Path(__file__).resolve().parents[3] / "shared" / "data" / "tracks"
 ANGLES = np.linspace(0, 2 * np.pi, 40, endpoint=False)
 CIRCLE = 20 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 LINE = [[0, 0], [10.5, 1], [20, 2.25]]
@@ -90,6 +87,7 @@ def test_degrees_are_never_taken_for_metres(load, text):
         "easting,northing\n691000.5,5334000\n691010,5334000\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore::bicycle_mpc.errors.InputWarning")
 def test_metres_are_not_taken_for_degrees(load, text):
     assert len(load(text).points) == 2
 
@@ -111,7 +109,6 @@ def test_errors_name_the_file_and_cause(load, text, message):
         load(text)
 
 
-@pytest.mark.skipif(not TRACKS.is_dir(), reason="../shared/data/tracks is missing")
 @pytest.mark.parametrize(
     ("name", "delimiter", "columns"),
     [
@@ -121,8 +118,8 @@ def test_errors_name_the_file_and_cause(load, text, message):
         ("Spielberg_raceline", ";", {"points": [1, 2], "speed": 5}),
     ],
 )
-def test_published_tracks(name, delimiter, columns):
-    path = TRACKS / f"{name}.csv"
+def test_published_tracks(shared_data, name, delimiter, columns):
+    path = shared_data / "tracks" / f"{name}.csv"
     route, rows = Route.load(path), np.loadtxt(path, delimiter=delimiter)
     assert route.closed
     for field, index in columns.items():

@@ -5,20 +5,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import optimize
 
+from bicycle_mpc.analysis.identification.cost import Cost, Mask
 from bicycle_mpc.analysis.identification.log import Log
 from bicycle_mpc.analysis.identification.prediction import Predictor, stretch_starts
 from bicycle_mpc.analysis.identification.unknowns import (
-    HIGH,
-    LOW,
     PLAIN_VALUES,
     SPREAD,
     TYPICAL,
     Chassis,
     Unknowns,
-    prior_weights,
 )
 from bicycle_mpc.arrays import Array
 
@@ -28,21 +24,14 @@ _SCORED = 1.5  # s
 STRETCH = _RUN_IN + _SCORED
 _MOST_STRETCHES = 400  # bounds the time that a long log takes
 _MOST_ROUNDS = 4
-_MOST_EVALUATIONS = 15  # per round
-_OUTLIER = 3.0  # standard deviations, past which an error counts linearly
 _SIGNIFICANT = 2.5  # standard deviations from a plain value
-_LEAST_NOISE = 2e-4  # rad/s or m/s: about the model's own discretisation error
 _LEAST_ERROR = 0.01  # prior spreads: what that error does to a value, however long the log
-_BLOCK = 8  # stretches in a row whose errors may share a cause, such as one corner
-_PROBE = 1e-5  # for finite differences, in prior spreads
 _MODEL_ERROR = 0.02  # share of a signal below which a clean log shows our error, not the car
 _LEAST_TIMING = 0.003  # s
 _LEAST_GAIN = 0.05  # as a log: any nearer to 1 is left to the stiffness
 _BEYOND_DOUBT = 4.0  # standard deviations
 _GLANCE = 0.1  # s over which the steering's quickest change is judged
 _GAIN, _HOLD = map(Unknowns._fields.index, ("steering_gain", "hold"))
-
-Mask = NDArray[np.bool_]
 
 
 class Fit(NamedTuple):
@@ -76,18 +65,22 @@ def fit(log: Log, chassis: Chassis, spans: Array, progress: Callable[[str], None
             values, cost = _settled(predictor, other, free, report)
 
     # The steering is taken to be the wheels' angle, unless the log leaves no doubt that it is not.
-    with_gain = free | _only(_GAIN)
-    if _shows_gain(values + cost.step(values, with_gain), cost.covariance(values, with_gain), 0.5):
+    with_gain, doubt = free | _only(_GAIN), np.zeros(len(values))
+    if _gain_score(values + cost.step(values, with_gain), cost.covariance(values, with_gain)) > 1:
         other, other_cost = _settled(predictor, values, with_gain, report)
-        if _shows_gain(other, other_cost.covariance(other, with_gain), 1.0):
+        score = _gain_score(other, other_cost.covariance(other, with_gain))
+        if score > _BEYOND_DOUBT:
             values, cost, free = other, other_cost, with_gain
+        elif score > _SIGNIFICANT:
+            doubt = other - values
 
     best = cost.minimum(*_simplified(values, cost.covariance(values, free), free), report)
     if _is_clearly_better(predictor, values, best, allowance=len(PLAIN_VALUES)):
         best = values  # a bound stood in the way of what the other unknowns had to make up
     free[_HOLD] = not log.every_command
-    covariance = _Cost(predictor, values, _MODEL_ERROR).covariance(values, free)
-    covariance += np.outer(best - values, best - values) + np.diag(_least_errors(log) ** 2)
+    covariance = Cost(predictor, values, _MODEL_ERROR).covariance(values, free)
+    covariance += np.diag(_least_errors(log) ** 2)
+    covariance += np.outer(best - values, best - values) + np.outer(doubt, doubt) / 4
     return Fit(Unknowns(*best.tolist()), covariance)
 
 
@@ -97,27 +90,28 @@ def _only(index: int) -> Mask:
 
 def _is_clearly_better(predictor: Predictor, one: Array, other: Array, allowance: int = 1) -> bool:
     """By more than noise and the model's own error could make it, or else by half its error."""
-    cost = _Cost(predictor, one, _MODEL_ERROR)
+    cost = Cost(predictor, one, _MODEL_ERROR)
     if cost.total(other) - cost.total(one) > allowance * _SIGNIFICANT**2:
         return True
-    return _Cost(predictor, other).yaw_noise > 2 * _Cost(predictor, one).yaw_noise
+    return Cost(predictor, other).yaw_noise > 2 * Cost(predictor, one).yaw_noise
 
 
 def _settled(
     predictor: Predictor, values: Array, free: Mask, report: Callable[[], None]
-) -> tuple[Array, "_Cost"]:
-    cost = _Cost(predictor, values)
+) -> tuple[Array, Cost]:
+    cost = Cost(predictor, values)
     for _ in range(_MOST_ROUNDS):
         values = cost.minimum(values, free, report)
-        before, cost = cost, _Cost(predictor, values)
+        before, cost = cost, Cost(predictor, values)
         if np.allclose(cost.weights, before.weights, rtol=0.25):
             break
     return values, cost
 
 
-def _shows_gain(values: Array, covariance: Array, strictness: float) -> bool:
-    demanded = max(_LEAST_GAIN, _BEYOND_DOUBT * np.sqrt(covariance[_GAIN, _GAIN]))
-    return bool(abs(values[_GAIN]) > strictness * demanded)
+def _gain_score(values: Array, covariance: Array) -> float:
+    """How many standard deviations the steering's gain is from 1, if it is far enough to matter."""
+    size = abs(values[_GAIN])
+    return size / np.sqrt(covariance[_GAIN, _GAIN]) if size > _LEAST_GAIN else 0.0
 
 
 def _least_errors(log: Log) -> Array:
@@ -182,107 +176,3 @@ def _simplified(values: Array, covariance: Array, free: Mask) -> tuple[Array, Ma
         values = values - gain * (values[index] - plain)
         covariance = covariance - np.outer(gain, covariance[index])
     return start, free
-
-
-class _Cost:
-    """Prediction errors and priors in standard deviations, with the noise seen at `values`.
-
-    The noise is taken to be at least `least_share` of each signal.
-    """
-
-    def __init__(self, predictor: Predictor, values: Array, least_share: float = 0.0) -> None:
-        self._predictor = predictor
-        self._prior = prior_weights()
-        size = int(np.clip(predictor.samples[0].stretch.max() // 10, 1, _BLOCK))
-        self._blocks = [samples.stretch // size for samples in predictor.samples]
-        pairs = zip(self._errors(values[None]), self._blocks, predictor.samples, strict=True)
-        self._scales = [
-            _noise_and_redundancy(errors[0], blocks, least_share * samples.values)
-            for errors, blocks, samples in pairs
-        ]
-        self.yaw_noise = self._scales[0][0]
-        self.weights = [1 / (noise * np.sqrt(redundancy)) for noise, redundancy in self._scales]
-
-    def minimum(self, start: Array, free: Mask, report: Callable[[], None]) -> Array:
-        values, jacobian = start.copy(), np.empty(0)
-
-        def residuals(varied: Array) -> Array:
-            nonlocal jacobian
-            report()
-            values[free] = varied
-            rows, jacobian = self._linearised(values, free)  # both cost little more than one
-            return rows
-
-        values[free] = optimize.least_squares(
-            residuals,
-            start[free],
-            lambda _: jacobian,  # always asked for at the point just evaluated
-            bounds=(LOW[free], HIGH[free]),
-            x_scale=SPREAD[free],
-            ftol=5e-5,
-            xtol=1e-5,
-            max_nfev=_MOST_EVALUATIONS,
-        ).x
-        return values
-
-    def total(self, values: Array) -> float:
-        return float(np.sum(self._linearised(values, np.zeros(len(values), dtype=bool))[0] ** 2))
-
-    def step(self, values: Array, free: Mask) -> Array:
-        """To the minimum, if the residuals were linear and there were no bounds."""
-        residuals, jacobian = self._linearised(values, free)
-        step = np.zeros(len(values))
-        step[free] = np.linalg.lstsq(jacobian, -residuals, rcond=None)[0]
-        return step
-
-    def covariance(self, values: Array, free: Mask) -> Array:
-        """The posterior's, widened wherever a jackknife over blocks of the log is wider.
-
-        That happens when parts of the log disagree, as they do where the model falls short.
-        """
-        residuals, jacobian = self._linearised(values, free)
-        information = jacobian.T @ jacobian
-        blocks, shifts = np.concatenate(self._blocks), []
-        for block in np.unique(blocks):
-            rows = np.flatnonzero(blocks == block)
-            part = jacobian[rows]
-            shifts.append(np.linalg.solve(information - part.T @ part, part.T @ residuals[rows]))
-        posterior = np.linalg.inv(information)
-        widening = np.sqrt(np.maximum(np.sum(np.square(shifts), axis=0) / np.diag(posterior), 1))
-        covariance = np.zeros((len(values), len(values)))
-        covariance[np.ix_(free, free)] = posterior * np.outer(widening, widening)
-        return covariance
-
-    def _linearised(self, values: Array, free: Mask) -> tuple[Array, Array]:
-        probes = _PROBE * SPREAD
-        candidates = np.vstack([values, values + np.diag(probes)[free]])
-        data = [
-            _softened(errors / noise) / np.sqrt(redundancy)
-            for errors, (noise, redundancy) in zip(
-                self._errors(candidates), self._scales, strict=True
-            )
-        ]
-        rows = np.hstack([*data, (candidates - TYPICAL) @ self._prior.T])
-        return rows[0], (rows[1:] - rows[0]).T / probes[free]
-
-    def _errors(self, candidates: Array) -> list[Array]:
-        pairs = zip(self._predictor.predict(candidates), self._predictor.samples, strict=True)
-        return [predicted - samples.values for predicted, samples in pairs]
-
-
-def _noise_and_redundancy(
-    errors: Array, blocks: NDArray[np.intp], least: Array
-) -> tuple[float, float]:
-    """The errors' robust deviation, and how many samples say as much as one independent one."""
-    if not errors.size:
-        return _LEAST_NOISE, 1.0
-    noise = max(
-        _LEAST_NOISE, float(np.std(least)), float(np.percentile(np.abs(errors), 90)) / 1.645
-    )
-    sums = np.bincount(blocks, _softened(errors / noise))
-    return noise, max(1.0, float(sums @ sums) / len(errors))
-
-
-def _softened(errors: Array) -> Array:
-    """Errors whose squares are the pseudo-Huber loss, so that a glitch cannot steer the fit."""
-    return errors * np.sqrt(2 / (1 + np.sqrt(1 + (errors / _OUTLIER) ** 2)))

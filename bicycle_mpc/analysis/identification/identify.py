@@ -58,7 +58,9 @@ class Comparison(NamedTuple):
 
     @property
     def is_explained(self) -> bool:
-        return self.error < _EXPLAINED * rms(self.measured)
+        """Whether the prediction beats none at all, glitches and most noise aside."""
+        measured = ndimage.median_filter(self.measured, 5)
+        return rms(self.predicted - measured) < _EXPLAINED * rms(measured)
 
 
 @dataclass(frozen=True)
