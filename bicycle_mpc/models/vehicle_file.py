@@ -22,6 +22,7 @@ _MOST_VALUES = 10_000
 _LENGTHS = ("front_length", "rear_length")
 _STIFFNESSES = ("front_stiffness", "rear_stiffness")
 _DECLARED = {declaration.name: declaration for declaration in declarations(Vehicle)}
+_BODY_AND_LIMITS = ("length", "width", *(name for name in _DECLARED if name.startswith("max_")))
 _DECLARED["wheelbase"] = replace(_DECLARED["front_length"], name="wheelbase", maximum=100)
 
 
@@ -36,6 +37,8 @@ class VehicleFile(NamedTuple):
         if self.assumed:
             sentences.append(f"Typical values stand in for {', '.join(self.assumed)}.")
         if any(sentences):
+            if absent := [name for name in _BODY_AND_LIMITS if name not in self.stated]:
+                sentences.append(f"Defaults stand in for {', '.join(absent)}.")
             sentences.append("`bicycle-mpc check` shows every value.")
             warn(place, " ".join(filter(None, sentences)))
 

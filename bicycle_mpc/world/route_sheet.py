@@ -76,12 +76,19 @@ def _state_units(sheet: Sheet, sources: dict[str, Source], notes: list[str]) -> 
         if not source.quantity.factor(source.unit):  # none, or such as (WGS84) or (°N)
             sources[name] = source._replace(unit="deg")
     speed = sources.get("speed")
-    flagged = any("".join(filter(str.isalpha, s.lower())) == "changeflag" for s in sheet.labels)
-    if flagged and speed and not speed.unit and speed.label.lower() == "velocity":
+    if not speed or speed.unit or speed.label.lower() != "velocity":
+        return
+    labels = ["".join(filter(str.isalpha, label.lower())) for label in sheet.labels]
+    if "changeflag" in labels:
         sources["speed"] = speed._replace(unit="km/h")
         notes.append(
             "is an Autoware.AI waypoint file, so its velocity was read as km/h. Some forks write "
             f"m/s; for those, pass {how_to_pass('unit', speed='m/s')}"
+        )
+    elif labels[:5] == ["x", "y", "z", "yaw", "velocity"]:
+        notes.append(
+            "its velocity was read as m/s, but Autoware.AI writes km/h under these names; if it "
+            f"is from there, pass {how_to_pass('unit', speed='km/h')}"
         )
 
 

@@ -37,7 +37,8 @@ def test_autoware_waypoints_are_in_km_per_hour_unless_told_otherwise(load):
         assert load(text) == Route(LINE, [5, 5, 5])
     assert load(text, units={"speed": "m/s"}) == Route(LINE, [18, 18, 18])
     assert load(text, speed=2) == Route(LINE, 2)
-    assert load(table("x,y,z,yaw,velocity", 0, 0.1, 18.0)) == Route(LINE, [18, 18, 18])
+    with pytest.warns(InputWarning, match="read as m/s.*--unit speed=km/h"):
+        assert load(table("x,y,z,yaw,velocity", 0, 0.1, 18.0)) == Route(LINE, [18, 18, 18])
 
 
 @pytest.mark.parametrize(
