@@ -3,6 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 from typing import Any
 
 
@@ -24,7 +27,10 @@ class InputWarning(UserWarning):
 
 
 def warn(place: object, message: str) -> None:
-    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=2)
+    """Attributed to the first caller outside this package, whose line Python then shows."""
+    modules = (frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe()))
+    inside = sum(1 for _ in takewhile(lambda name: name.startswith(__package__), modules))
+    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=inside + 1)
 
 
 @contextmanager

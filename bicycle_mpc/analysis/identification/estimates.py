@@ -74,7 +74,7 @@ def drive_estimate(response: DriveResponse | None) -> Estimate:
 
 
 def implausibility(found: Fit) -> str:
-    """How the fit is unlike any car; empty if it is not. Tyres may be as stiff as they like."""
+    """How the fit is unlike any car; empty if it is not. A simulated one may be very nimble."""
     best = found.best
     if abs(best.steering_gain) > math.log(_PLAUSIBLE_GAIN):
         return f"the wheels would turn {math.exp(best.steering_gain):.2g} times the logged steering"
@@ -82,10 +82,11 @@ def implausibility(found: Fit) -> str:
         ratio = math.exp(best.front_stiffness - best.rear_stiffness)
         return f"the front tyres would be {ratio:.2g} times as stiff as the rear ones"
     for name in (name for name in _DEMANDS if name not in _INVERSES):
-        value = getattr(best, name)
-        if _at_bound(name, value) and not (
-            "stiffness" in name and value > PRIORS.front_stiffness.typical
-        ):
+        value, typical = getattr(best, name), getattr(PRIORS, name).typical
+        nimble = (
+            value > typical if "stiffness" in name else name == "yaw_inertia" and value < typical
+        )
+        if _at_bound(name, value) and not nimble:
             return f"{name} ran to a physical bound"
     return ""
 
