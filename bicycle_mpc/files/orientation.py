@@ -7,4 +7,5 @@ import numpy as np
 
 def quaternion_yaw(x: Any, y: Any, z: Any, w: Any) -> Any:
     """Of floats or arrays. The quaternion need not have unit length."""
-    return np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

@@ -12,10 +12,9 @@ from bicycle_mpc.arrays import Array, finite_array
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.world.route_file import MAX_POINTS, read_route
 from bicycle_mpc.world.route_layout import REFERENCE_POINTS, RouteLayout
-from bicycle_mpc.world.route_shape import is_loop
+from bicycle_mpc.world.route_shape import MAX_COORDINATE, is_loop
 
 DEFAULT_SPEED = 1.0  # m/s, for a file with no speeds: a walking pace, safe on any car
-MAX_COORDINATE = 1e9  # m: far beyond UTM, and doubles still resolve a micrometre
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -6,6 +6,8 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 
+MAX_COORDINATE = 1e9  # m: far beyond UTM, and doubles still resolve a micrometre
+
 # A route this small, away from the origin, is a drive of up to 50 km written in degrees.
 _DEGREE_EXTENT = 0.5
 _DEGREE_SPACING = 2e-3  # or a longer one, with points under 200 m apart
@@ -15,6 +17,8 @@ _TURNING_BACK = math.radians(170)
 _FOLD = math.radians(100)
 _SHORTEST_FOLD = 0.5  # m: a shorter step back is a localiser's noise
 _FEWEST_STEPS = 5
+_JUMP_RATIO = 20
+_SHORTEST_JUMP = 2.0  # m
 _ALIGNED = 0.5  # cosine of the largest angle between a heading and a line that it lies along
 _ALIGNED_SHARE = 0.9  # of the line's length
 
@@ -60,6 +64,14 @@ def folded_share(places: Array) -> float:
     lengths, sharp = np.abs(steps), np.abs(np.angle(steps[1:] * steps[:-1].conj())) > _FOLD
     folded = sharp[:-1] & sharp[1:] & (lengths[1:-1] > _SHORTEST_FOLD)
     return float(lengths[1:-1][folded].sum() / lengths.sum())
+
+
+def jump(places: Array) -> int | None:
+    """The longest step of a recording, if it is far longer than the steps on both sides of it."""
+    lengths = np.abs(np.diff(places))
+    beside = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))
+    jumps = lengths * (lengths > np.maximum(_JUMP_RATIO * beside, _SHORTEST_JUMP))
+    return int(np.argmax(jumps)) if len(lengths) > 1 and jumps.any() else None
 
 
 def travel_directions(places: Array, yaws: Array) -> Array | None:

@@ -19,7 +19,14 @@ from bicycle_mpc.world.route_columns import (
 )
 from bicycle_mpc.world.route_degrees import project
 from bicycle_mpc.world.route_layout import RouteLayout, how_to_pass
-from bicycle_mpc.world.route_shape import folded_share, looks_like_degrees, travel_directions
+from bicycle_mpc.world.route_rows import Rows
+from bicycle_mpc.world.route_shape import (
+    MAX_COORDINATE,
+    folded_share,
+    jump,
+    looks_like_degrees,
+    travel_directions,
+)
 
 _MOST_FOLDED = 0.25  # share of the length
 _LARGEST_JITTER = {"x": 0.25, "latitude": 3.0}  # m, of a localiser and of a plain satellite fix
@@ -48,12 +55,15 @@ def route_of_sheet(
     _state_units(sheet, sources, notes if "speed" not in given else [])
     if ("latitude" in sources or content is Content.TABLE) and is_measured(sources, layout):
         content = Content.DRIVE
-    rows = _Rows(sheet, sources, lenient=content is Content.DRIVE)
+    rows = Rows(sheet, sources, lenient=content is Content.DRIVE)
     points = _points(rows, layout, notes)
     found = RouteFile(points, _speed(rows), _half_width(rows), _yaws(rows, sources), None)
     if content is Content.DRIVE or (content is Content.POSES and found.speed is None):
         # A planned trajectory has speeds, whose zeros are stops to keep.
         found = _cleaned(found, rows, content, "latitude" if "latitude" in sources else "x")
+        if content is Content.DRIVE and (step := jump(found.points @ (1, 1j))) is not None:
+            start, end = (f"({x:.1f}, {y:.1f})" for x, y in found.points[step : step + 2])
+            notes.append(f"the recording jumps from {start} to {end}, and the car will drive that")
     elif found.speed is not None and "speed" not in given:
         _note_early_end(found.speed, rows, notes)
     found = (
@@ -92,38 +102,7 @@ def _state_units(sheet: Sheet, sources: dict[str, Source], notes: list[str]) -> 
         )
 
 
-class _Rows:
-    """A sheet's numbers. When `lenient`, a row may lack any, as a sensor's messages do."""
-
-    def __init__(self, sheet: Sheet, sources: dict[str, Source], lenient: bool) -> None:
-        self.sheet, self._lenient = sheet, lenient
-        self.columns, self._lines, _ = sheet.read(sources)
-        position = [self.columns[name].values for name in list(sources)[:2]]
-        placed = np.isfinite(position).all(axis=0)
-        if "latitude" in sources:
-            placed &= np.any(position, axis=0)  # a receiver with no fix reports 0, 0
-        self._kept = placed if lenient else slice(None)
-        self._lines = self._lines[self._kept]
-
-    def raw(self, name: str) -> Array | None:
-        column = self.columns.get(name)
-        values = None if column is None else column.values[self._kept]
-        return None if values is None or np.isnan(values).all() else values
-
-    def get(self, name: str) -> Array | None:
-        values = self.raw(name)
-        if values is None or (known := np.isfinite(values)).all():
-            return values
-        short_start = name == "speed" and not self.sheet.labels and known[1:].all()
-        if known.any() and (self._lenient or short_start):
-            return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
-        raise InputError(f"{self.place(name, int(np.argmin(known)))}: needs a finite number")
-
-    def place(self, name: str, row: int) -> str:
-        return f"column {self.columns[name].label!r}: {self.sheet.row_name} {self._lines[row]}"
-
-
-def _points(rows: _Rows, layout: RouteLayout, notes: list[str]) -> Array:
+def _points(rows: Rows, layout: RouteLayout, notes: list[str]) -> Array:
     names = list(rows.columns)[:2]
     first, second = map(rows.get, names)
     if first is None or second is None:
@@ -139,6 +118,8 @@ def _points(rows: _Rows, layout: RouteLayout, notes: list[str]) -> Array:
             )
         return project(latitude, longitude, origin)
     points = np.column_stack([first, second])
+    if np.abs(points).max() > MAX_COORDINATE:
+        raise InputError(f"points must lie within {MAX_COORDINATE:g} m of the origin")
     in_metres = rows.columns["x"].unit or rows.sheet.row_name == "message"
     if not in_metres and looks_like_degrees(points):
         x, y = (rows.columns[name].label for name in names) if rows.sheet.labels else ("1", "2")
@@ -155,14 +136,14 @@ def _points(rows: _Rows, layout: RouteLayout, notes: list[str]) -> Array:
     return points
 
 
-def _speed(rows: _Rows) -> Array | None:
+def _speed(rows: Rows) -> Array | None:
     # With vy beside it, vx may be along the map's axis, where negative does not mean reverse.
     speed = rows.get("speed")
     sideways = None if speed is None else rows.get("vy")
     return speed if speed is None or sideways is None else np.hypot(speed, sideways)
 
 
-def _half_width(rows: _Rows) -> Array | None:
+def _half_width(rows: Rows) -> Array | None:
     left, right, half, whole = widths = [rows.get(name) for name in _WIDTHS]
     for name, values in zip(_WIDTHS, widths, strict=True):
         if values is not None and values.min() < 0:
@@ -177,7 +158,7 @@ def _half_width(rows: _Rows) -> Array | None:
     return whole / 2 if half is None and whole is not None else half
 
 
-def _yaws(rows: _Rows, sources: dict[str, Source]) -> Array | None:
+def _yaws(rows: Rows, sources: dict[str, Source]) -> Array | None:
     if (yaws := rows.raw("heading")) is not None:
         return yaws + math.pi / 2 if sources["heading"].unit.lower() == COMPASS else yaws
     x, y, z, w = (rows.raw(f"q{axis}") for axis in "xyzw")
@@ -186,7 +167,7 @@ def _yaws(rows: _Rows, sources: dict[str, Source]) -> Array | None:
     return quaternion_yaw(0.0 if x is None else x, 0.0 if y is None else y, z, w)
 
 
-def _cleaned(found: RouteFile, rows: _Rows, content: Content, position: str) -> RouteFile:
+def _cleaned(found: RouteFile, rows: Rows, content: Content, position: str) -> RouteFile:
     from bicycle_mpc.world.route_recording import clean, travelled_speed  # SciPy loads slowly
 
     places, time = found.points @ (1, 1j), rows.raw("time")
@@ -207,7 +188,7 @@ def _cleaned(found: RouteFile, rows: _Rows, content: Content, position: str) -> 
     )
 
 
-def _note_early_end(speed: Array, rows: _Rows, notes: list[str]) -> None:
+def _note_early_end(speed: Array, rows: Rows, notes: list[str]) -> None:
     """Two zero limits in a row end a route, which a recording's standstill does by accident."""
     moving = np.flatnonzero(speed)
     if not moving.size:

@@ -126,6 +126,13 @@ def test_a_fix_that_wanders_while_the_car_stands(save):
     assert_is_the_drive(Route.load(save(rows, "drive.csv")), truth, 0.3)
 
 
+def test_a_pose_from_before_the_localiser_started_is_warned_of(save):
+    rows, _ = recording()
+    rows[10:, 1] += 500
+    with pytest.warns(InputWarning, match=r"jumps from \(0.0, 0.0\) to \(500.0, 0.0\)"):
+        Route.load(save(rows, "drive.csv"))
+
+
 def test_a_table_is_taken_as_written_unless_its_time_is_named(save):
     rows, truth = recording(0.01)
     file = save(rows, "drive.csv", header="t,x,y,yaw,speed")

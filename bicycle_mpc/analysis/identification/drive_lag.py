@@ -37,9 +37,9 @@ def fit_drive(log: Log, spans: Array, steering_delay: float) -> DriveResponse | 
     """
     assert log.acceleration is not None
     starts = stretch_starts(spans, _STRETCH, _STRETCH)
-    starts = starts[starts < starts[:1].sum() + _MOST_SECONDS]
     times = starts[:, None] + np.linspace(0, _STRETCH, 41)
     starts = starts[np.abs(log.speed.at(times)).min(axis=1) > _ROLLING]
+    starts = starts[starts < starts.min(initial=np.inf) + _MOST_SECONDS]
     if len(starts) < _FEWEST_STRETCHES:
         return None
     model = _Regression(log, log.acceleration, starts)

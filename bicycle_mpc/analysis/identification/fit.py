@@ -27,6 +27,7 @@ _MOST_ROUNDS = 4
 _SIGNIFICANT = 2.5  # standard deviations from a plain value
 _LEAST_ERROR = 0.01  # prior spreads: what that error does to a value, however long the log
 _MODEL_ERROR = 0.02  # share of a signal below which a clean log shows our error, not the car
+_LEAST_INERTIA_ERROR = 0.012  # a share: the model's step acts as a little less inertia
 _LEAST_TIMING = 0.003  # s
 _LEAST_GAIN = 0.05  # as a log: any nearer to 1 is left to the stiffness
 _BEYOND_DOUBT = 4.0  # standard deviations
@@ -116,7 +117,7 @@ def _gain_score(values: Array, covariance: Array) -> float:
 
 def _least_errors(log: Log) -> Array:
     """What the model's steps and the log's sampling do to each value, however long the log."""
-    least = Unknowns(*_LEAST_ERROR * SPREAD)
+    least = Unknowns(*_LEAST_ERROR * SPREAD)._replace(yaw_inertia=_LEAST_INERTIA_ERROR)
     # A table does not say when, between two rows, the steering changed.
     timing = 0.0 if log.every_command else log.steering.step / 3
     return np.array(
@@ -140,7 +141,7 @@ def _liveliest(log: Log, starts: Array) -> Array:
 def _first_guess(predictor: Predictor, log: Log) -> Array:
     """The best of a coarse grid: a long delay or soft tyres lie beyond a local search."""
     # A rate limit shows in the fit only while it binds, so the search starts with one that does.
-    changes = np.abs(np.diff(log.steering.at(np.arange(*log.steering.time[[0, -1]], _GLANCE))))
+    changes = np.abs(log.steering.at(log.steering.time + _GLANCE) - log.steering.values)
     slowness = min(1.5 * _GLANCE / max(np.percentile(changes, 99.5), 1e-3), 2.0)
     hold = 1.0 if log.commanded else 0.5
     typical = Unknowns(*TYPICAL)._replace(steering_lag=0.03, max_steering_rate=slowness, hold=hold)

@@ -110,6 +110,7 @@ def test_a_clean_command_that_changes_between_rows_is_not_taken_for_inertia(iden
     assert_found(identify(save(log), car), car)
 
 
+@pytest.mark.slow
 def test_a_servos_rate_limit_is_not_taken_for_inertia(identify, save, drive):
     def steps(time):
         return math.sin(2.4 * math.floor(time / 1.2 + 1e-6))
@@ -142,6 +143,7 @@ def test_a_column_that_is_not_the_steering_is_no_success(identify, save, log):
     assert identify(save(dict(log, steering=0.05 * np.sin(2 * log["time"]))), CAR).status == 1
 
 
+@pytest.mark.slow
 def test_a_motorway_log_needs_its_steering_ratio(identify, save, drive):
     car = replace(CAR, front_stiffness=8e4, steering_offset=0)
     log = without(drive(car, amplitude=0.003, duration=40), "v", "x", "y", "yaw")
