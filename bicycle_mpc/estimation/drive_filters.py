@@ -67,8 +67,8 @@ class Filters(NamedTuple):
         weights /= casadi.sum1(weights)
         _, pull, drive, brake = self.mean
         force = dot(weights, drive * self.driving + brake * self.braking)
-        means = (dot(weights, values) for values in (pull, drive, brake, self.lags))
-        return Conclusion(*means, self.odds), force
+        means = [dot(weights, values) for values in (pull, drive, brake, self.lags)]
+        return Conclusion._make([*means, self.odds]), force
 
     def back_to(self, earlier: Conclusion, stated: DrivenCar) -> "Filters":
         ones = casadi.SX.ones(_COUNT)

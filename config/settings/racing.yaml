@@ -2,6 +2,7 @@
 version: 1
 max_lateral_acceleration: .inf
 friction_share: 1.0
-braking_share: 0.9
-max_jerk: 80.0
+braking_share: 1.0
+max_jerk: 40.0
+jerk_weight: 0.25
 speed_weight: 4.0
