@@ -4,6 +4,7 @@ Slow imports happen after the signal handlers are in place, so this module makes
 """
 
 import gc
+import inspect
 import pkgutil
 import signal
 import sys
@@ -53,6 +54,8 @@ def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         sys.setswitchinterval(_SWITCH_INTERVAL)
+        # rclpy inspects the caller of each log line, and the first such call indexes every module.
+        inspect.stack()
         gc.freeze()  # a full collection of the imported modules would outlast a control period
         try:
             while node.exit_status is None and not interrupted():
