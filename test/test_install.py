@@ -133,7 +133,10 @@ def assert_holds_every_shipped_file(wheel, repository):
 def assert_simulates(programs, folder):
     usage = run(programs / "bicycle-mpc", "--help", cwd=folder)
     assert [name for name in SCENARIOS if name not in usage] == []
-    run(programs / "bicycle-mpc", "simulate", "stop_and_go", "--out", "offline", cwd=folder)
+    (folder / "mapped.yaml").write_text(
+        "{vehicle: f1tenth, map: circuit, lidar: {}, goal: {x: 2, y: 0, speed: 2}}"
+    )
+    run(programs / "bicycle-mpc", "simulate", "mapped.yaml", "--out", "offline", cwd=folder)
     assert_succeeded(folder / "offline")
 
 
