@@ -1,4 +1,4 @@
-"""acados on the paper's problem: one real-time iteration, on the fastest of its QP set-ups.
+"""acados on the paper's problem: one real-time iteration, the fastest of its QP set-ups, Cython.
 
 Runs in an environment of its own, since PyPI's comma-deps-acados carries its own CasADi.
 """
@@ -7,6 +7,8 @@ import contextlib
 import ctypes
 import os
 import statistics
+import subprocess
+import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -26,7 +28,7 @@ os.environ.update(
 from acados.acados_template import AcadosOcp, AcadosOcpSolver
 
 # The QP solver, and the stages left after partial condensing.
-_SET_UPS = [("PARTIAL_CONDENSING_HPIPM", stages) for stages in (20, 10, 5, 2)] + [
+_SET_UPS = [("PARTIAL_CONDENSING_HPIPM", stages) for stages in (10, 5)] + [
     ("FULL_CONDENSING_HPIPM", task.HORIZON),
     ("FULL_CONDENSING_QPOASES", task.HORIZON),
 ]
@@ -62,10 +64,20 @@ def build(qp_solver: str, stages: int) -> AcadosOcpSolver:
     options.hessian_approx, options.hpipm_mode = "GAUSS_NEWTON", "SPEED"
     options.qp_solver, options.qp_solver_cond_N = qp_solver, stages
     options.qp_solver_warm_start, options.qp_tol = int("QPOASES" in qp_solver), 1e-4
-    return AcadosOcpSolver(ocp, json_file=f"{model.name}.json", verbose=False)
+    AcadosOcpSolver.generate(ocp, json_file=f"{model.name}.json")
+    # The wheel keeps the interface's source elsewhere than its Makefile looks.
+    source = Path(acados.TEMPLATE_DIR, "acados_ocp_solver_pyx.pyx")
+    cython = [sys.executable, "-m", "cython", "-I", ".", "-I", source.parent, source]
+    for command in (
+        [*cython, "-o", "acados_ocp_solver_pyx.c"],
+        ["make", "ocp_shared_lib"],
+        ["make", "--old-file=ocp_cython_c", "ocp_cython"],
+    ):
+        subprocess.run(command, cwd=model.name, check=True, stdout=subprocess.DEVNULL)
+    return AcadosOcpSolver.create_cython_solver(f"{model.name}.json")
 
 
-def drive(solver: AcadosOcpSolver, whole_call: bool) -> dict:
+def drive(solver: AcadosOcpSolver) -> dict:
     def solve(time: float, state: np.ndarray) -> tuple[np.ndarray, float]:
         aims = np.c_[task.reference(state), np.zeros((task.HORIZON + 1, 2))]
         called = perf_counter()
@@ -73,11 +85,9 @@ def drive(solver: AcadosOcpSolver, whole_call: bool) -> dict:
         solver.set(0, "ubx", state)
         for stage, aim in enumerate(aims):
             solver.set(stage, "yref", aim if stage < task.HORIZON else aim[:2])
-        started = perf_counter()
         solver.solve()
-        solved = perf_counter()
         control = solver.get(0, "u")
-        return control, perf_counter() - called if whole_call else solved - started
+        return control, perf_counter() - called
 
     def make_solver() -> task.Solver:
         solver.reset()
@@ -95,17 +105,11 @@ def main() -> None:
     for name in ("libblasfeo", "libhpipm", "libqpOASES_e"):
         ctypes.CDLL(str(Path(acados.LIB_DIR, f"{name}.so")), ctypes.RTLD_GLOBAL)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        solvers = {set_up: build(*set_up) for set_up in _SET_UPS}
-    runs = {set_up: drive(solver, whole_call=False) for set_up, solver in solvers.items()}
-    label = f"acados {version('comma-deps-acados').split('.post')[0]}"
-    results = {}
-    for family in ("HPIPM", "QPOASES"):
-        solved = [key for key, run in runs.items() if family in key[0] and run["clearance"] > -0.05]
-        if solved:
-            best = min(solved, key=lambda key: statistics.median(runs[key]["seconds"]))
-            results[f"{label}, {family}, the solve call"] = runs[best]
-            results[f"{label}, {family}, with its set-up calls"] = drive(solvers[best], True)
-    task.report(results)
+        sys.path.insert(0, folder)
+        solvers = [build(*set_up) for set_up in _SET_UPS]
+    runs = [run for run in map(drive, solvers) if run["clearance"] > -0.05]
+    best = min(runs, key=lambda run: statistics.median(run["seconds"]))
+    task.report({f"acados {version('comma-deps-acados').split('.post')[0]}, a whole step": best})
 
 
 if __name__ == "__main__":
