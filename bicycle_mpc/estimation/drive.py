@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from casadi import fabs, fmax, fmin, fmod, sign, sqrt
+from casadi import dot, fabs, fmax, fmin, fmod, sign, sqrt
 
 from bicycle_mpc.estimation.checkpoints import DOUBT_TIME, SAFE_SPACING, Checkpoints
 from bicycle_mpc.estimation.drive_filters import PULL_DOUBT, Conclusion, Filters
@@ -16,6 +16,7 @@ _MOST_PULL = 3.5  # m/s² more than is measured: a slope of 38 %
 _SPEED_ERROR = 0.005  # m/s
 _ERROR_TIME = 0.05  # s for which that error stays alike
 _JOLT = 4.0  # m/s² that no slope adds between two samples
+_FADE = 2.0  # m/s² of braking gone missing: more than a slope that begins explains
 _STANDING_TIME = 0.3  # s
 _MOST_BREAKAWAY, _BREAKAWAY_SHARE = 1.5, 0.75  # m/s², and of the force that should move the car
 _PUSH_TIME, _PUSH_PERIOD = 2.5, 20.0  # s: a car that stays is held, and must not leap when freed
@@ -36,6 +37,7 @@ class Drive(NamedTuple):
     rolled_back: Any = 0.0  # m/s² of drive, signed, against which the car last rolled back
     trusted_in: Any = 0.0  # s until what the filters conclude is used again
     contrary: Any = 0.0  # whether that is because the car did not do as it was told
+    fading: Any = 0.0  # whether the brakes give far less than they did
 
     @classmethod
     def first(cls, stated: DrivenCar) -> "Drive":
@@ -135,7 +137,14 @@ class Drive(NamedTuple):
         trusted_in = choose(absurd, DOUBT_TIME, fmax(self.trusted_in - elapsed, 0.0))
         # A drive that has only run out of force or grip still does what it is told.
         contrary = (force + found.pull) * command < _LEAST_GAIN * command**2
-        safe = self.safe.offered(found, self.tracking * (trusted_in <= 0) * elapsed, SAFE_SPACING)
+        # Brakes that give far less than they did are on ice or failing. That is said, and the pull
+        # goes on making up for it: a lower grip would only weaken the command.
+        asked, side = earlier.brake * dot(self.filters.braking, self.filters.weights), sign(command)
+        expected, given = side * (asked + earlier.pull), side * (force + found.pull)
+        fading = every(self.tracking, side * asked > _FADE, expected - given > fmax(_FADE, given))
+        safe = self.safe.offered(
+            found, every(self.tracking, trusted_in <= 0, no(fading)) * elapsed, SAFE_SPACING
+        )
         pull = choose(absurd, earlier.pull, found.pull)
         used = choose(trusted_in > 0, earlier, found)
         drive = self._replace(
@@ -145,6 +154,7 @@ class Drive(NamedTuple):
             force=choose(absurd, self.force, force),
             tracking=every(self.tracking, no(absurd)),
             trusted_in=trusted_in,
+            fading=fading,
             contrary=choose(physical, self.contrary * (trusted_in > 0), contrary),
         )
         return drive, car._replace(

@@ -61,11 +61,14 @@ class Filters(NamedTuple):
         lags = np.array([stated.drive_lag, *_LAGS])
         return cls(mean, _prior(stated, ones), odds, lags, 0 * ones, 0 * ones, 0 * ones)
 
+    @property
+    def weights(self) -> Any:
+        weights = casadi.exp(2 * self.odds)  # sharpened, so that many unlikely lags do not add up
+        return weights / casadi.sum1(weights)
+
     def conclusion(self) -> tuple[Conclusion, Any]:
         """With the force of the drive and the brakes."""
-        weights = casadi.exp(2 * self.odds)  # sharpened, so that many unlikely lags do not add up
-        weights /= casadi.sum1(weights)
-        _, pull, drive, brake = self.mean
+        weights, (_, pull, drive, brake) = self.weights, self.mean
         force = dot(weights, drive * self.driving + brake * self.braking)
         means = [dot(weights, values) for values in (pull, drive, brake, self.lags)]
         return Conclusion._make([*means, self.odds]), force

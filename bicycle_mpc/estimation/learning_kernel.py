@@ -62,7 +62,7 @@ def learning_function(model: str) -> casadi.Function:
         speed_noise=drive.noise.deviation,
         position_noise=odometry.position.deviation,
         sliding=sliding,
-        responding=no(some(foreign, drive.contrary)),
+        responding=no(some(foreign, drive.contrary, drive.fading)),
         rolled_back=drive.rolled_back,
     )
     sample = casadi.vertcat(*interval.measured, after_gap, time)

@@ -137,3 +137,10 @@ def test_wild_measurements_leave_the_estimates_finite_and_within_bounds():
         assert 0.4 <= learned.steering_gain <= 2
         assert 0.25 <= learned.drive_gain <= 3
         assert 1 / 12.1 < learned.rear_stiffness / car.rear_stiffness < 15.1
+
+
+def test_brakes_that_give_far_less_than_asked_are_reported(loop):
+    run = loop("c_class", Route([[0, 0], [50, 0]], 9.0), 11, friction=0.15)
+    braking = np.flatnonzero(run.acceleration < -4.5)
+    assert "blocked" in run.status[braking[0] : braking[0] + 20]
+    assert not run.history[braking[0] + 20].responding
