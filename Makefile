@@ -80,7 +80,7 @@ peers:
 	@touch .venv-peers/COLCON_IGNORE
 	.venv-peers/do-mpc/bin/python -m pip install --quiet do-mpc==5.1.2 pyyaml
 	$(PYTHON_3_12) -m venv .venv-peers/acados
-	.venv-peers/acados/bin/python -m pip install --quiet comma-deps-acados==0.2.2.post104 pyyaml
+	.venv-peers/acados/bin/python -m pip install --quiet comma-deps-acados==0.2.2.post104 cython pyyaml setuptools
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff format --check

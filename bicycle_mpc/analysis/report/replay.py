@@ -61,7 +61,9 @@ def replay(footage: Footage, failed: bool) -> Html:
         "closeUp": footage.close_up,
     }
     ahead = Shape(look.TRAIL._replace(name="ahead"), Form.LINE, footage.trail)
-    fixed = pen.paths([ahead, *footage.shapes])
+    # Across an obstacle that moves away later, it would look like a crash.
+    still = footage.samples[0].obstacles == footage.samples[-1].obstacles
+    fixed = pen.paths([ahead, *footage.shapes] if still else footage.shapes)
     layers = [
         _path(each, fixed.get(each)) for each in (ahead.layer, *LAYERS) if each in {*used, *fixed}
     ]

@@ -10,7 +10,7 @@ from bicycle_mpc.arrays import Array
 
 Places = np.ndarray
 
-_CIRCLE = np.exp(2j * np.pi * np.arange(40) / 40)
+_CIRCLE = np.exp(2j * np.pi * np.arange(64) / 64)
 
 
 class Layer(NamedTuple):

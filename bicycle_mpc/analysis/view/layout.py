@@ -55,10 +55,9 @@ def layout(stage: Stage) -> rrb.Blueprint:
 
 
 def _world(stage: Stage) -> rrb.Spatial3DView:
-    view = stage.overview
-    target, height = view.centre - stage.start, 0.95 * max(view.height, view.width / 1.4)
-    if stage.follows_car:
-        target, height = 0j, 0.7 * stage.close_up
+    view, target, height = stage.overview, 0j, 0.7 * stage.close_up
+    if not stage.follows_car:
+        target, height = view.centre - stage.start, max(height, view.height, view.width / 1.4)
     eye = rrb.EyeControls3D(
         position=(target.real, target.imag - _TILT * height, height),
         look_target=(target.real, target.imag, 0),

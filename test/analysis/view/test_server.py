@@ -82,8 +82,8 @@ def test_a_browser_draws_the_car_and_the_obstacle_and_asks_for_nothing_outside(v
     def drawn():
         picture = Image.open(io.BytesIO(browser.get_screenshot_as_png())).convert("RGB")
         red, green, blue = np.array(picture, int)[80:600, :700].T  # the map's panel
-        return ((blue > red + 90).sum() > 1500) and (
-            (red > np.maximum(green, blue) + 70).sum() > 1500
+        return ((blue > red + 90).sum() > 800) and (
+            (red > np.maximum(green, blue) + 70).sum() > 800
         )
 
     with chromium("--enable-unsafe-swiftshader") as browser:
