@@ -78,7 +78,7 @@ class PaperFollower:
             return self.formulation.pose(situation)
         return None
 
-    def review(self, plan: Plan, situation: Situation) -> None:
+    def review(self, plan: Plan | None, situation: Situation) -> None:
         """The paper's problem stays in local optima, as it does in the paper."""
 
     def _aim_at(self, goal: Goal, state: State) -> float:
