@@ -75,8 +75,10 @@ def test_a_large_deviation_and_a_pose_jump_need_enable(car):
     car.until_state("halted", "off the route")
     car.until_stopped()
     paths.publish(car.path([(0, 0.5), (2000, 0.5)]))
-    car.idle(0.5)  # the route is prepared in wall time
-    stays_until_enabled(car)
+    car.wait(0.7)
+    assert car.car.u == 0
+    # The new route is prepared in wall time, and until then the old one halts the car again.
+    car.until(lambda: car.switch("enable", True).success and car.car.u > 2)
 
     car.tamper = displace
     car.until_state("halted", "pose jumped")
