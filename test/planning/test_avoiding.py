@@ -31,6 +31,7 @@ def test_the_car_waits_short_of_a_closed_lane_and_goes_on_when_it_clears(drive):
     assert run.min_clearance > 4  # room to steer round it
 
 
+@pytest.mark.slow
 def test_the_car_brakes_for_what_lies_beyond_the_horizon(drive):
     fast = {"points": [[0, 0], [400, 0]], "speed": 30.0}
     run = drive(route=fast, start={"speed": 30.0}, obstacles=[disc(115, 0, 1)], time_limit=12.0)
@@ -38,10 +39,14 @@ def test_the_car_brakes_for_what_lies_beyond_the_horizon(drive):
     assert run.min_clearance > 1
 
 
-@pytest.mark.parametrize("speed", [1.5, 25.0], ids=["walking", "between samples"])
-def test_a_crossing_obstacle_is_not_touched(drive, speed):
+@pytest.mark.parametrize(
+    ("speed", "rate"),
+    [(1.5, 10), pytest.param(25.0, 100, marks=pytest.mark.slow)],
+    ids=["walking", "between samples"],
+)
+def test_a_crossing_obstacle_is_not_touched(drive, speed, rate):
     crossing = disc(32, -4 * speed, 0.3, vy=speed)
-    run = drive(route=LANE, start={"speed": 8.0}, obstacles=[crossing], rate=100, time_limit=7.0)
+    run = drive(route=LANE, start={"speed": 8.0}, obstacles=[crossing], rate=rate, time_limit=7.0)
     assert run.min_clearance > 0.2
     assert run.u[-1] > 2
 
@@ -75,6 +80,7 @@ def test_a_car_that_starts_inside_a_margin_drives_out(drive, vehicle, scale, pla
     assert "failed" not in run.statuses
 
 
+@pytest.mark.slow
 def test_hundreds_of_cones_are_threaded(drive):
     along = np.arange(3, 55, 0.4)
     cones = [disc(x, side * 1.6 + math.sin(x / 12), 0.2) for x in along for side in (1, -1)]
