@@ -58,14 +58,15 @@ class Follower:
         self._limits = self._planner.limits = limits
         self.formulation.configure(limits, settings)
         if self._navigator:
-            self._navigator.limits = limits
+            self._navigator.configure(limits)
 
     def start(self, task: PreparedRoute | Goal) -> None:
         before, self._navigator = self._navigator, Navigator(task, self._surroundings, self._limits)
         if before:
             self._navigator.resume(before)
-        self.mode = on_a_new_task(self.mode, resumed=self._navigator.path is not None)
-        self.deviation = self._stalled_for = 0.0
+        resumed = self._navigator.path is not None
+        self.mode, self.deviation = on_a_new_task(self.mode, resumed), 0.0
+        self._stalled_for *= resumed
 
     def move(self, placement: Placement) -> None:
         if self._navigator:

@@ -43,7 +43,7 @@ class PaperFollower:
         self._limits = limits
         self.formulation.configure(limits, settings)
         if isinstance(self._guide, Navigator):
-            self._guide.limits = limits
+            self._guide.configure(limits)
 
     def start(self, task: PreparedRoute | Goal) -> None:
         self._guide = (

@@ -16,6 +16,7 @@ from bicycle_mpc.planning.searcher import Searcher
 from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.planning.splitting import PreparedRoute
 from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.route import Route
 from bicycle_mpc.world.surroundings import Surroundings
 
 _MOST_CORRECTIONS = 3
@@ -27,7 +28,7 @@ class Navigator:
     def __init__(
         self, task: PreparedRoute | Goal, surroundings: Surroundings, limits: Limits
     ) -> None:
-        self.limits = limits
+        self._limits = limits
         self.path: Path | None = None  # None while the car has to stand
         self._task, self._searcher = task, Searcher(surroundings)
         route, goal = (None, task) if isinstance(task, Goal) else (task.path, task.goal)
@@ -64,17 +65,24 @@ class Navigator:
     def at_goal(self, state: State) -> bool:
         """Whether a car that goes no further has arrived."""
         end = self._end
-        return end is not None and self.on_last_segment and end.is_near_enough(state, self.limits)
+        return end is not None and self.on_last_segment and end.is_near_enough(state, self._limits)
 
     def needs_correction(self, state: State, noise: float) -> bool:
         """Whether a car at the end of its path should manoeuvre once more."""
         end = self._end
         if end is None or end.corrections >= _MOST_CORRECTIONS:
             return False
-        if self.limits.allow_reverse:
-            return not end.is_met(state, self.limits, noise)
+        if self._limits.allow_reverse:
+            return not end.is_met(state, self._limits, noise)
         # Forwards, a correction is a loop: worth one try for a goal, and none off a route.
         return self._route is None and end.corrections == 0 and not self.at_goal(state)
+
+    def configure(self, limits: Limits) -> None:
+        forbidden, self._limits = self._limits.allow_reverse > limits.allow_reverse, limits
+        if forbidden:  # what was found, or is being searched for, may reverse
+            self._searcher.drop()
+            if self.path is not self._route:
+                self._leave_path()
 
     def resume(self, other: "Navigator") -> None:
         """Carry on from `other` where that fits: planners send much the same task again."""
@@ -84,16 +92,7 @@ class Navigator:
                 self.path, self._place, self._searcher = other.path, other._place, other._searcher
                 self._end, other._end.goal = other._end, task
         elif not isinstance(task, Goal) and not isinstance(last, Goal):
-            old, new, place = other._route, self._route, other._place
-            if old is None or new is None or place is None or other.path is not old:
-                return
-            done = old.on_last_segment and old.remaining < self.limits.hold_distance
-            if done and task.route == last.route:  # finished and cancelled: drive it again
-                return
-            if np.array_equal(task.route.points, last.route.points):
-                self.move(old.segment.placement)
-            if new.takes_over(old, place, self.limits):
-                self.path, self._place = new, place
+            self._resume_route(other, task.route, last.route)
 
     def move(self, placement: Placement) -> None:
         """Move the task, with all progress on it."""
@@ -105,30 +104,30 @@ class Navigator:
         """`blocked_in` is the distance to a stop for an obstacle that will not leave."""
         self._find_the_car(state)
         end = self._end
-        if end and end.has_moved(self.path, self.limits):
+        if end and end.has_moved(self.path, self._limits):
             end.planned_for, end.corrections = end.goal, 0
             self._leave_path()
         if self.path is None and end and self._needs_no_search(end, state):
             self._drive_straight_on(end, state)
         if self.path is None or blocked_in < math.inf:
             wanted = partial(self._requests, state, blocked_in)
-            if found := self._searcher.advance(time, state, self.limits, wanted):
+            if found := self._searcher.advance(time, state, self._limits, wanted):
                 self._take(*found, state)
         elif self._searcher.busy:
             self._searcher.drop()
 
     def next_segment(self, state: State) -> None:
         """Call at rest at the end of a segment that is not the last, or for a correction."""
-        path, route, reach = self.path, self._route, self.limits.vehicle.length / 4
+        path, route, reach = self.path, self._route, self._limits.vehicle.length / 4
         if path is not None and path is not route and not path.on_last_segment:
             path.advance()
-            path.project(state, reach, self.limits)
+            path.project(state, reach, self._limits)
             # A short move cannot make good an offset.
-            if abs(path.offset) > max(self.limits.hold_distance / 2, path.remaining / 8):
+            if abs(path.offset) > max(self._limits.hold_distance / 2, path.remaining / 8):
                 self._leave_path()
         elif route is not None and not route.on_last_segment:
             route.advance()
-            route.project(state, reach, self.limits)
+            route.project(state, reach, self._limits)
             self._take_route(route)
         elif self._end is not None:
             self._end.corrections += 1
@@ -141,10 +140,30 @@ class Navigator:
 
     @property
     def _may_manoeuvre(self) -> bool:
-        return self._route is None or self.limits.leave_corridor or self.limits.allow_reverse
+        return self._route is None or self._limits.leave_corridor or self._limits.allow_reverse
+
+    def _resume_route(self, other: "Navigator", route: Route, last: Route) -> None:
+        old, new, limits = other._route, self._route, self._limits
+        if old is None or new is None or other._place is None:
+            return
+        if old.on_last_segment and old.remaining < limits.hold_distance and route == last:
+            return  # finished and cancelled: drive it again
+        if np.array_equal(route.points, last.points):
+            self.move(old.segment.placement)
+        if not new.takes_over(old, limits):
+            return
+        if other.path is old:
+            self.path, self._place = new, other._place
+        elif (
+            (other._merge or other.searching)
+            and np.array_equal(route.speed, last.speed)
+            and abs(new.segment.lap - old.segment.lap) < limits.vehicle.length
+        ):  # the car goes on to where it was to merge
+            self.path, self._place, self._merge = other.path, other._place, other._merge
+            self._searcher, self._off_route = other._searcher, other._off_route
 
     def _find_the_car(self, state: State) -> None:
-        limits, path, route, merge = self.limits, self.path, self._route, self._merge
+        limits, path, route, merge = self._limits, self.path, self._route, self._merge
         length, place = limits.vehicle.length, complex(state.x, state.y)
         moved = math.inf if self._place is None else abs(place - self._place)
         self._place, reach = place, 2 * moved + length / 4
@@ -169,7 +188,7 @@ class Navigator:
 
     def _take_route(self, route: Path) -> None:
         self.path, self._merge = route, None
-        if route.is_lost(self.limits) or route.is_too_late(self.limits):
+        if route.is_lost(self._limits) or route.is_too_late(self._limits):
             self._leave_path()
 
     def _leave_path(self) -> None:
@@ -180,7 +199,7 @@ class Navigator:
         self._searcher.drop()
 
     def _only_the_end_is_left(self, end: Destination, state: State) -> bool:
-        route, reach = self._route, _NEARLY_DONE * self.limits.vehicle.length
+        route, reach = self._route, _NEARLY_DONE * self._limits.vehicle.length
         if route is None or end.corrections:
             return True
         return route.on_last_segment and max(route.remaining, abs(end.as_seen(state))) < reach
@@ -188,22 +207,22 @@ class Navigator:
     def _needs_no_search(self, end: Destination, state: State) -> bool:
         if not self._only_the_end_is_left(end, state):
             return False
-        if self.failure and end.corrections and end.is_near_enough(state, self.limits):
+        if self.failure and end.corrections and end.is_near_enough(state, self._limits):
             end.corrections = _MOST_CORRECTIONS
             return True
         # A route that is nearly done is worth no loop.
-        forwards_only = self._route is not None and not self.limits.allow_reverse
-        return forwards_only or end.is_met(state, self.limits)
+        forwards_only = self._route is not None and not self._limits.allow_reverse
+        return forwards_only or end.is_met(state, self._limits)
 
     def _drive_straight_on(self, end: Destination, state: State) -> None:
         """As near to the goal as that gets, which may be no distance at all."""
-        self.path = requests.straight_on(state, end.as_seen(state).real, end.goal, self.limits)
-        self.path.project(state, 0.0, self.limits)
+        self.path = requests.straight_on(state, end.as_seen(state).real, end.goal, self._limits)
+        self.path.project(state, 0.0, self._limits)
         self._merge = None
 
     def _requests(self, state: State, blocked_in: float) -> list[Request]:
         """What to search for, in the order in which to try it."""
-        limits, route, end = self.limits, self._route, self._end
+        limits, route, end = self._limits, self._route, self._end
         if end and self._only_the_end_is_left(end, state):
             allowed = route is None or limits.allow_reverse
             return [requests.to_goal(end.goal, limits)] if allowed else []
@@ -224,7 +243,7 @@ class Navigator:
         return wanted
 
     def _take(self, manoeuvre: Manoeuvre, request: Request, state: State) -> None:
-        limits, route, end = self.limits, self._route, self._end
+        limits, route, end = self._limits, self._route, self._end
         length = sum(run.length for run in manoeuvre.runs)
         if end and request.stations is None:
             # A goal that has barely moved is not worth a full circle.

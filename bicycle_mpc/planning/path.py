@@ -88,18 +88,19 @@ class Path:
         self.station = float(stations[first + int(np.argmax(rises))])
         self.project(state, length + stations[1], limits)
 
-    def takes_over(self, other: "Path", place: complex, limits: Limits) -> bool:
-        """Go on from where the car is on `other`, if this path has the same gears and is there."""
+    def takes_over(self, other: "Path", limits: Limits) -> bool:
+        """Go on from the station on `other`, if this path has the same gears and runs there too."""
         if [each.direction for each in self.segments] != [
             each.direction for each in other.segments
         ]:
             return False
         segment, near = self.segments[other.index], NEAR_ENOUGH * limits.vehicle.length
-        station, offset, heading = segment.project(place.real, place.imag, other.station, near)
-        turned = abs(wrap_angle(heading - other.here.heading))
-        if max(abs(station - other.station), abs(offset - other.offset)) > near or turned > 0.5:
+        at = min(max(other.station, 0.0), other.segment.end)
+        x, y, heading, *_ = (value.item() for value in other.segment.sample(np.array([at])))
+        station, offset, own_heading = segment.project(x, y, at, near)
+        if max(abs(station - at), abs(offset)) > near or math.cos(own_heading - heading) < 0.9:
             return False
-        self.index, self.station = other.index, station
+        self.index, self.station = other.index, other.station + station - at
         return True
 
     def is_lost(self, limits: Limits) -> bool:

@@ -1,5 +1,6 @@
 """Closed loops on paths with changes of gear, as a parking planner sends them."""
 
+import dataclasses
 import math
 from types import SimpleNamespace
 
@@ -203,9 +204,14 @@ def test_the_car_backs_away_from_an_obstacle_that_is_too_close_to_steer_round():
     assert np.abs(drive.centre.imag).max() < 0.9 - car.width / 2
 
 
-def test_the_car_turns_round_inside_a_narrow_lane():
-    car, route = Vehicle.load("f1tenth"), Route([[0, 0], [-4, 0]], 1.0, half_width=0.5)
-    drive = run(car, following(route), start=[0] * 6, allow_reverse=True, leave_corridor=False)
+@pytest.mark.parametrize("noise", [0.0, 0.002])
+def test_the_car_turns_round_inside_a_narrow_lane(noise):
+    car, random = Vehicle.load("f1tenth"), np.random.default_rng(0)
+
+    def resend(controller, time, state):
+        controller.follow(Route(random.normal([[0, 0], [-4, 0]], noise), 1.0, half_width=0.5))
+
+    drive = run(car, resend, start=[0] * 6, allow_reverse=True, leave_corridor=False)
     corners = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
     corners = car.body_offset + (car.length * corners.real + 1j * car.width * corners.imag) / 2
     assert drive.last.status == "arrived"
@@ -247,3 +253,13 @@ def test_a_goal_dead_ahead_behind_a_wall_is_reached():
     drive = run(Vehicle.load("f1tenth"), go, obstacles=[Obstacle.box(3, 0, 0.1, 4)])
     assert drive.last.status == "arrived"
     assert np.abs(drive.centre.imag).max() > 2
+
+
+def test_a_car_stops_reversing_once_that_is_no_longer_allowed():
+    def go(controller, time, state):
+        controller.go_to((-5, 0), 0.5, heading=0.0)
+        controller.configure(dataclasses.replace(controller.settings, allow_reverse=time < 2))
+
+    drive = run(Vehicle.load("f1tenth"), go, 4)
+    assert drive.u[19] < -0.3
+    assert drive.u[26:].min() >= 0
