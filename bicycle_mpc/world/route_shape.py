@@ -74,13 +74,16 @@ def jump(places: Array) -> int | None:
     return int(np.argmax(jumps)) if len(lengths) > 1 and jumps.any() else None
 
 
-def travel_directions(places: Array, yaws: Array) -> Array | None:
+def travel_directions(
+    places: Array, yaws: Array, counted: np.ndarray | bool = True
+) -> Array | None:
     """For each point, 1 if the car leaves it forwards and -1 if in reverse.
 
-    None if the yaws do not lie along the line, as when a planner leaves them unset.
+    None if the yaws do not lie along the line, as when a planner leaves them unset. Only the
+    steps that are `counted` have a say.
     """
     steps = np.diff(places)
-    lengths = np.abs(steps)
+    lengths = np.abs(steps) * counted
     facing = np.exp(1j * yaws)
     # A step that is long for its curve lies between the headings at its ends.
     along = (steps * np.exp(-1j * np.angle(facing[:-1] + 0.99 * facing[1:]))).real

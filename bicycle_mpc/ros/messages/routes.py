@@ -18,10 +18,9 @@ from bicycle_mpc.ros.messages.conversions import (
     rotation_matrices,
     seconds,
 )
+from bicycle_mpc.world.route_shape import travel_directions
 
 MAX_POSES = 100_000
-_ALIGNED = 0.5  # cosine of the largest angle between a pose and a path that it lies along
-_ALIGNED_SHARE = 0.9  # of the path's length
 _LARGEST_SIDESLIP = 0.4  # rad between the body and the line of any of its points, at full lock
 _HEADING_STEP = 0.1  # rad: search planners give headings in bins of about 5°
 _STOP_SPEED = 1e-3  # m/s, as in Autoware
@@ -117,20 +116,12 @@ def directions(places: Array, yaws: Array) -> Array:
     Many planners leave orientations unset, so they count only where they follow the path.
     """
     steps = np.diff(places)
-    lengths = np.abs(steps)
-    along = (steps * np.exp(-1j * yaws[:-1])).real
-    moves = _moves(lengths)
-    aligned = moves & (np.abs(along) >= _ALIGNED * lengths)
-    if yaws[:-1].any():
-        trusted = aligned.any() and lengths[aligned].sum() >= _ALIGNED_SHARE * lengths[moves].sum()
-    else:  # as if unset: only a straight out-and-back shows that they are meant
-        straight = np.abs(steps.imag) <= 1e-3 * lengths
-        trusted = straight.all() and (along[aligned] > 0).any()
-    if not trusted:
-        return np.ones(len(places))
-    indices = np.flatnonzero(aligned)
-    latest = np.maximum(np.searchsorted(indices, np.arange(len(places)), side="right") - 1, 0)
-    return np.sign(along[indices[latest]])
+    found = travel_directions(places, yaws, _moves(np.abs(steps)))
+    if found is not None and not yaws[:-1].any():
+        # As if unset: only a straight out-and-back shows that they are meant.
+        straight = np.abs(steps.imag) <= 1e-3 * np.abs(steps)
+        found = found if straight.all() and (found > 0).any() else None
+    return np.ones(len(places)) if found is None else found
 
 
 def are_headings(places: Array, yaws: Array, signs: Array) -> bool:
