@@ -103,6 +103,7 @@ def test_a_straight_drive_fails_and_says_so_in_the_file(identify, save, drive):
     assert "DO NOT DRIVE" in result.file.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_clean_command_that_changes_between_rows_is_not_taken_for_inertia(identify, save, drive):
     car = replace(CAR, delay=0, steering_lag=0, front_stiffness=9e4)
     log = without(drive(car, duration=30, noise=0), "v", "x", "y", "yaw")

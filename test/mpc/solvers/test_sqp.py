@@ -32,6 +32,7 @@ def test_the_real_time_solver_finds_ipopts_optimum(pose, keys):
 
 
 @pytest.mark.parametrize("keys", [{"horizon": 200}, PAPER | {"horizon": 200}], ids=str)
+@pytest.mark.slow
 def test_a_long_horizon_drives(drive, keys):
     obstacles = [{"x": 20, "y": 0.6, "radius": 1}]
     route = {"points": [[0, 0], [300, 0]], "speed": 6.0, "half_width": 5.0}
