@@ -29,7 +29,11 @@ def paper_controller(**changes):
     return controller
 
 
-@pytest.mark.parametrize("settings", [{}, {"solver": "ipopt"}, {"model": "kinematic"}], ids=str)
+@pytest.mark.parametrize(
+    "settings",
+    [{}, pytest.param({"solver": "ipopt"}, marks=pytest.mark.slow), {"model": "kinematic"}],
+    ids=str,
+)
 def test_the_optimiser_stops_the_car_at_the_obstacle(drive, settings):
     run = drive(**task(**settings))
     assert run.succeeded
