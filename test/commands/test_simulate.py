@@ -28,6 +28,7 @@ def summary(tmp_path):
     return json.loads((tmp_path / "out" / "summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_same_command_twice_gives_the_same_bits(simulate, tmp_path, capsys):
     trajectory = tmp_path / "out" / "trajectory.csv"
     assert simulate(SHORT) == 0
