@@ -106,6 +106,7 @@ class Segment:
         and the heading there. Beyond an open segment's ends, the station runs on along the tangent.
         """
         place, line = self.placement.undone(complex(x, y)), self._columns
+        reach = min(reach, self.lap / 2) if self.closed else reach
         first, last = (round((near + side) / self.spacing) for side in (-reach, reach))
         if not self.closed:
             first, last = (min(max(index, 0), len(self._table) - 1) for index in (first, last))

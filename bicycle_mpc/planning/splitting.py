@@ -31,9 +31,8 @@ class PreparedRoute(NamedTuple):
 
 
 def prepare_route(route: Route, limits: Limits) -> PreparedRoute:
-    segments: list[Segment] = []
-    for line in _lines(route, limits):
-        segments += _steerable_segments(line, limits)
+    lines = _lines(route, limits)
+    segments = [segment for line in lines for segment in _steerable_segments(line, limits)]
     if not segments:
         return PreparedRoute(route, None, None)
     start = segments[0].sample(np.zeros(1))
@@ -42,8 +41,8 @@ def prepare_route(route: Route, limits: Limits) -> PreparedRoute:
     if route.closed and (segments[0].closed or gap < limits.goal_tolerance):
         return PreparedRoute(route, _path(segments, route, loops=True), None)
     goal = Goal(float(end.x[0]), float(end.y[0]), float(end.speed_limit[0]))
-    if line.headings is not None:
-        goal, segments[-1] = _ending_on_pose(line, goal, segments[-1], limits)
+    if lines[-1].headings is not None and lines[-1].direction == segments[-1].direction:
+        goal, segments[-1] = _ending_on_pose(lines[-1], goal, segments[-1], limits)
     return PreparedRoute(route, _path(segments, route, loops=False), goal)
 
 
@@ -124,6 +123,9 @@ def _sideways(points: Array, yaws: Array) -> float:
 
 def _steerable_segments(line: Line, limits: Limits, depth: int = 0) -> list[Segment]:
     """Cut again where the line turns too tightly."""
+    extent, gap = np.ptp(line.points, axis=0).max(), math.dist(line.points[0], line.points[-1])
+    if extent < _SHORTEST_DOUBLING * limits.vehicle.length and gap < extent / 100:
+        return []  # a scribble that ends where it began
     whole, kinks = shape_segment(line, limits)
     if not kinks or depth == _MOST_SPLITS:
         return [whole]

@@ -109,3 +109,10 @@ def test_an_acceleration_that_was_never_sent_teaches_nothing(controller):
         assert controller.update(0.1 * tick, [0.5 * tick, 0, 0, 5, 0, 0]).acceleration > 0
         controller.amend(CAR.rolling_resistance)
     assert abs(controller.estimates.slope) < 0.005
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_tiny_route_that_ends_where_it_began_moves_nothing(controller, closed):
+    controller.follow(Route([[0, 0], [0.03, 0], [0.02, 0.04], [0, 0]], 1.0, closed=closed))
+    command = controller.update(0.0, [0] * 6)
+    assert (command.status, command.speed) == ("blocked", 0)
