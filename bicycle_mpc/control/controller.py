@@ -58,9 +58,10 @@ class Controller:
         self._progress = ProgressChecker()
         self._perception = Perception(self._limits, settings)
         self._surroundings = Surroundings(self._limits, self._perception)
-        follower = PaperFollower if settings.problem == "paper" else Follower
-        self._follower: Follower | PaperFollower = follower(
-            self._surroundings, self._limits, settings
+        self._follower = (
+            PaperFollower(self._limits, settings)
+            if settings.problem == "paper"
+            else Follower(self._surroundings, self._limits, settings)
         )
         self._formulation: Formulation = self._follower.formulation
         self._optimiser = Optimiser(self._formulation.problem, settings)

@@ -25,11 +25,11 @@ _ARRIVAL_SPEED = 0.5  # m/s
 class PaperFollower:
     direction, reason, first_steering = 1.0, "", 0.0
 
-    def __init__(self, surroundings: Surroundings, limits: Limits, settings: Settings) -> None:
+    def __init__(self, limits: Limits, settings: Settings) -> None:
         self.formulation = PaperFormulation(limits, settings)
         self.mode = Mode.IDLE
         self.deviation = 0.0
-        self._surroundings, self._limits = surroundings, limits
+        self._limits = limits
         self._guide: Goal | Navigator | None = None
         # A held move cannot plan a stop within the horizon, so the brakes make it.
         self._arrival_speed = math.inf if holds_moves(settings) else _ARRIVAL_SPEED
@@ -46,9 +46,8 @@ class PaperFollower:
             self._guide.configure(limits)
 
     def start(self, task: PreparedRoute | Goal) -> None:
-        self._guide = (
-            task if isinstance(task, Goal) else Navigator(task, self._surroundings, self._limits)
-        )
+        open_ground = Surroundings(self._limits)  # obstacles are for the MPC alone
+        self._guide = task if isinstance(task, Goal) else Navigator(task, open_ground, self._limits)
         self.deviation, self.mode = 0.0, Mode.TRACKING
 
     def move(self, placement: Placement) -> None:

@@ -31,6 +31,7 @@ def main(source: str, prefix: str, *compiler: str) -> None:
 
     library = Path(source).with_suffix(".so")
     try:
+        os.setpgrp()  # Ctrl-C is not for us. A new session would escape the niceness
         os.nice(10)  # control comes first
         command = [*compiler, source, "-o", str(library), "-lm"]
         with Path(prefix).with_name("lock").open("w") as lock:

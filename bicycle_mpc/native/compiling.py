@@ -52,7 +52,6 @@ class Library:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                start_new_session=True,
             )
             self.path = compile_job.intact_entry(work.parent / self._key)
         self.building = False

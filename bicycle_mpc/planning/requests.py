@@ -99,7 +99,8 @@ def path_along(
         merge = Merge(segments[-1].lap, station)
         overlap = min(_OVERLAP * limits.vehicle.length, route.end - station)
         if overlap > limits.goal_tolerance:
-            stations = station + np.linspace(0.0, overlap, 2 + int(overlap / route.spacing))
+            spacing = max(route.spacing, _SPACING * limits.vehicle.length)
+            stations = station + np.linspace(0.0, overlap, 2 + int(overlap / spacing))
             rest = AxleLine.of(route.sample(stations), route.direction, limits)
             if segments[-1].direction == route.direction:
                 segments[-1] = _segment(lines[-1][0].then(rest), route.direction, limits)

@@ -34,6 +34,13 @@ def smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) ->
 
 
 def _smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> Work[Arcs]:
+    try:
+        return (yield from _fitted(path, pivot, space, costs))
+    except np.linalg.LinAlgError:  # arcs of a few millimetres are too stiff to fit
+        return path
+
+
+def _fitted(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> Work[Arcs]:
     arcs = _resampled(path, costs)
     problem = LeastSquares(arcs, pivot, costs, space.least)
     step_work = 330 + 2 * len(arcs.length)

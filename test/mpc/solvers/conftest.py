@@ -16,10 +16,12 @@ def pose():
     """Gives a problem, and an attempt at it from beside a route with an obstacle on it."""
 
     def posed(settings):
-        follower = PaperFollower if settings.problem == "paper" else Follower
         limits = Limits(Vehicle.load("c_class"), settings)
         surroundings = Surroundings(limits)
-        follower = follower(surroundings, limits, settings)
+        paper = settings.problem == "paper"
+        follower = (
+            PaperFollower(limits, settings) if paper else Follower(surroundings, limits, settings)
+        )
         along = np.arange(300.0)
         route = Route(np.c_[along, 2 * np.sin(along / 15)], speed=8.0, half_width=5.0)
         follower.start(prepare_route(route, limits))
