@@ -11,7 +11,8 @@
 SCENARIO ?= stop_and_go
 VIEW ?=
 TESTS ?=
-WORKERS ?= logical
+# One more than the cores, since tests of nodes spend much of their time waiting.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 EXTRAS ?= mujoco view
 PYTHON ?= python3
 WHEELS ?= jazzy

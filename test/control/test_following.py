@@ -174,6 +174,7 @@ def test_a_goal_that_jitters_is_not_circled(drive):
     assert run.distance < 20.3
 
 
+@pytest.mark.slow
 def test_a_cusp_route_resent_with_other_speeds_keeps_its_progress(drive):
     there_and_back = route([0, 10, 20, 12, 5], np.zeros(5), np.array([4, 4, 4, -2, -2]))
 

@@ -33,6 +33,7 @@ def assert_found(result, car):
         assert low <= getattr(car, name) <= high
 
 
+@pytest.mark.slow
 def test_a_noisy_log_from_standstill_gives_the_car(identify, save, log):
     result = identify(save(log), CAR, drawn=True)
     assert_found(result, CAR)

@@ -71,6 +71,7 @@ def rear_axle(loop, state):
     return state.x - rear * math.cos(state.yaw), state.y - rear * math.sin(state.yaw)
 
 
+@pytest.mark.slow
 def test_autonomous_mode_is_available_at_rest_and_after_an_override_on_the_move(loop):
     stack = Autoware(loop)
     loop.until(stack.is_available)

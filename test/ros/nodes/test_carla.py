@@ -43,6 +43,7 @@ class AckermannControl:
         return Demand(self._pedal * (1 if self._pedal > 0 else brake_gain), demand.steering, 1.0)
 
 
+@pytest.mark.slow
 def test_the_lag_of_the_pedal_does_not_carry_the_car_past_its_goal(loop):
     AckermannControl(loop)
     controller = loop.set_up(stack="carla", speed=8)

@@ -151,6 +151,7 @@ def test_speed_limits_hold_and_cancelling_stops_the_car(loop):
         assert nav2.is_left_in_silence()
 
 
+@pytest.mark.slow
 def test_each_failure_has_its_error_code_and_the_next_goal_is_driven(loop):
     nav2 = Nav2(loop, progress_timeout=4.0)
 

@@ -51,6 +51,7 @@ def test_a_scan_stops_the_car_frees_it_and_must_keep_coming(loop):
     loop.until_stopped()
 
 
+@pytest.mark.slow
 def test_a_cloud_stops_the_car_but_its_floor_and_ceiling_do_not(loop):
     x, y = (values.ravel() for values in np.mgrid[0.5:6:0.1, -2:2:0.1])
     across = np.arange(-3, 3, 0.01)
@@ -70,6 +71,7 @@ def test_a_cloud_stops_the_car_but_its_floor_and_ceiling_do_not(loop):
     stops_at_the_wall(loop)
 
 
+@pytest.mark.slow
 def test_a_latched_map_lasts_and_a_rolling_one_goes_stale(loop):
     cells = np.zeros((100, 100), np.int8)
     cells[:, 40] = 100

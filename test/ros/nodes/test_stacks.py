@@ -46,6 +46,7 @@ def broadcast(loop, parent, child, pose, period=0.1):
     return loop.repeat(loop.publisher(messages.TFMessage, "/tf", qos.reliable(100)), make, period)
 
 
+@pytest.mark.slow
 def test_late_rear_axle_odometry_without_lateral_speed(loop):
     waiting = deque()
 
@@ -90,6 +91,7 @@ def test_odometry_of_a_sensor_that_faces_sideways_from_a_corner(loop):
     follows_the_bend(loop, ahead=-CAR.rear_length)
 
 
+@pytest.mark.slow
 def test_odometry_in_another_frame_goes_through_tf(loop):
     def in_odom(message):
         message.header.frame_id = "odom"
@@ -112,6 +114,7 @@ def test_odometry_in_another_frame_goes_through_tf(loop):
     loop.until_state("suspended", "the newest pose of 'odom' is")
 
 
+@pytest.mark.slow
 def test_a_path_in_another_frame_follows_the_localisers_corrections(loop):
     def correction():
         """The odometry drifts as the car drives: by the end, 1 m and 0.05 rad."""
@@ -147,6 +150,7 @@ def test_a_box_seen_from_the_car_is_passed_with_default_parameters(loop):
     assert min(beside) > -0.3 + CAR.width / 2
 
 
+@pytest.mark.slow
 def test_the_pitch_gives_the_slope_before_the_car_has_moved(loop):
     loop.set_up(speed=3, plant={"slope": 0.12})
     loop.gate = lambda demand: Demand(-3.0, 0.0, 0.0)  # nothing can be learned of a held car
@@ -173,6 +177,7 @@ def test_a_goals_heading_counts_only_when_asked_for(loop):
         loop.call(Trigger, "cancel", Trigger.Request())
 
 
+@pytest.mark.slow
 def test_ros2_control_behind_a_deadman_switch(loop):
     loop.gate = lambda _: SpeedDemand(0.0, 0.0)
     options = {"speed": 0.5, "speed_lead": 0.5, "plant": {"speed_lag": 0.5}}
