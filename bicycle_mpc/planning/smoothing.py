@@ -65,7 +65,12 @@ def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
     ends = _Ends(
         closed, _end_headings(line, source, limits) if of_rear_axle and not closed else None
     )
-    line = _denoised(line, ends, limits)
+    calm, noisy = _denoised(line, ends, limits)
+    if noisy and ends.headings and source.headings is None:
+        # The first few points of a grid's steps say little of its heading.
+        ends = _Ends(closed)
+        calm, _ = _denoised(line, ends, limits)
+    line = calm
     unrounded = line @ (1, 1j)
     # Each sample keeps its distance along the user's line, and the place that it came from.
     line, origins = _rounded(*_evenly(line, np.column_stack([along, line])), source, ends, limits)
@@ -162,14 +167,14 @@ def _smoothed(line: Array, scale: float, ends: _Ends) -> Array:
     return (2 * once - gaussian_filter1d(once, scale, axis=0))[count:-count]
 
 
-def _denoised(line: Array, ends: _Ends, limits: Limits) -> Array:
-    """Smooth ever more widely for as long as that calms the steering over much of the line."""
+def _denoised(line: Array, ends: _Ends, limits: Limits) -> tuple[Array, bool]:
+    """Smooth ever more widely for as long as that calms the steering, and say if it did."""
 
     def restlessness(candidate: Array) -> float:
         spacing, _, curvature = _bearings(candidate, ends)
         return float(np.percentile(np.abs(np.diff(curvature)), 70)) / spacing
 
-    best = _smoothed(line, _NOISE_SCALES[0], ends)
+    best = finest = _smoothed(line, _NOISE_SCALES[0], ends)
     calm = _CALM * limits.curvature / limits.vehicle.length
     for scale in _NOISE_SCALES[1:]:
         before = restlessness(best)
@@ -179,7 +184,7 @@ def _denoised(line: Array, ends: _Ends, limits: Limits) -> Array:
         if restlessness(wider) > 0.7 * before:
             break
         best = wider
-    return best
+    return best, best is not finest
 
 
 def _rounded(
