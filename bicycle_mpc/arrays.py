@@ -4,6 +4,7 @@ import reprlib
 from typing import Any
 
 import numpy as np
+import numpy.ma  # or else NumPy imports it in the first update that calls `unique`
 from numpy.typing import NDArray
 
 from bicycle_mpc.errors import InputError

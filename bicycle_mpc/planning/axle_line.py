@@ -38,10 +38,13 @@ class AxleLine(NamedTuple):
         other = other._replace(heading=other.heading + math.tau * laps)
         return AxleLine(*(np.r_[a, b[1:]] for a, b in zip(self, other, strict=True)))
 
+    def centres(self, direction: float, limits: Limits) -> Array:
+        """Where the centre of gravity is meanwhile."""
+        return self.place + direction * limits.vehicle.rear_length * np.exp(1j * self.heading)
+
     def segment(self, spacing: float, direction: float, closed: bool, limits: Limits) -> Segment:
         """The line that the centre of gravity takes meanwhile."""
-        lead = direction * limits.vehicle.rear_length
-        place = self.place + lead * np.exp(1j * self.heading)
+        lead, place = direction * limits.vehicle.rear_length, self.centres(direction, limits)
         sideslip = np.arctan(lead * self.curvature)
         outside = self.curvature * lead**2 / 2
         uneven = Samples(

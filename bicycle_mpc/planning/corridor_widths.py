@@ -1,9 +1,9 @@
 """The user's corridor, measured from a line that rounding has moved. Places are complex."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bicycle_mpc.arrays import Array
+from bicycle_mpc.planning.nearest import Nearest
 
 _STEPS = 6
 _SLIGHT_MOVE = 0.25  # of the spacing: below this, the widths just shift with the line
@@ -23,14 +23,15 @@ def widths_from(
     moved = (np.abs(places - origins) > _SLIGHT_MOVE * np.abs(tangents).mean()).nonzero()[0]
     if not len(moved):
         return rooms
-    tree = KDTree(np.column_stack([given.real, given.imag]))
+    nearest_to = Nearest(given)
     for side, width, room in zip((1.0, -1.0), widths, rooms, strict=True):
         found = np.zeros(len(moved))
         for _ in range(_STEPS):  # each step is as long as the edge is known to be away
             edge = places[moved] + side * found * normal[moved]
-            distance, nearest = tree.query(np.column_stack([edge.real, edge.imag]))
-            left = ((edge - given[nearest]) * tangents[nearest].conj()).imag
-            found += width[moved] - side * np.copysign(distance, left)
+            nearest = nearest_to(edge)
+            away = edge - given[nearest]
+            left = (away * tangents[nearest].conj()).imag
+            found += width[moved] - side * np.copysign(np.abs(away), left)
         # Where the line runs across the user's, its normal runs along the corridor.
         room[moved] = np.clip(found, room[moved] - width[moved], room[moved] + width[moved])
     return rooms

@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.daqp import UNBOUNDED
@@ -233,6 +232,6 @@ def _basis(count: int, spacing: float, lead: float) -> _Basis:
     bend = np.zeros((count, _SIZE))
     knots = np.linspace(0, count - 1, KNOTS)
     bend[:, :KNOTS] = np.maximum(1 - np.abs(index[:, None] - knots) / knots[1], 0.0)
-    yaw = cumulative_trapezoid(bend, dx=spacing, axis=0, initial=0)
-    axle = cumulative_trapezoid(yaw, dx=spacing, axis=0, initial=0)
+    yaw = spacing * (bend.cumsum(axis=0) - (bend + bend[0]) / 2)  # by the trapezoid rule
+    axle = spacing * (yaw.cumsum(axis=0) - yaw / 2)
     return _Basis(axle, yaw, bend, axle + lead * yaw)

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 from bicycle_mpc.planning.axle_line import AxleLine
 from bicycle_mpc.planning.manoeuvre import Corridor, Gears, Manoeuvre, Place, Poses, Run
+from bicycle_mpc.planning.nearest import Nearest
 from bicycle_mpc.planning.path import Path
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.world.goal import Goal
@@ -66,10 +66,10 @@ def corridor_of(segment: Segment, station: float, limits: Limits) -> Corridor:
     if not segment.closed:
         stations = np.unique(np.clip(stations, 0.0, segment.end))
     line = segment.sample(stations)
-    tree, facing = KDTree(np.column_stack([line.x, line.y])), np.exp(1j * line.heading)
+    nearest_to, facing = Nearest(line.x + 1j * line.y), np.exp(1j * line.heading)
 
     def inside(x: Array, y: Array) -> Array:
-        near = tree.query(np.stack([x, y], axis=-1))[1]
+        near = nearest_to(x + 1j * y)
         seen = (x - line.x[near] + 1j * (y - line.y[near])) / facing[near]
         sides = np.minimum(line.left[near] - seen.imag, line.right[near] + seen.imag)
         return np.minimum(sides, _CORRIDOR_OVERRUN * length - np.abs(seen.real))
@@ -92,21 +92,22 @@ def path_along(
 ) -> tuple[Path, Merge | None]:
     """`manoeuvre` has at least one run. If it ends on `route`, the path goes on along that."""
     lines = [(_axle_line(run, request, limits), run.direction) for run in manoeuvre.runs]
-    segments = [_segment(*line, limits) for line in lines]
     merge = None
     if route is not None and request.stations is not None:
         station = float(request.stations[manoeuvre.target])
-        merge = Merge(segments[-1].lap, station)
+        last, direction = lines[-1]
+        merge = Merge(float(np.abs(np.diff(last.centres(direction, limits))).sum()), station)
         overlap = min(_OVERLAP * limits.vehicle.length, route.end - station)
         if overlap > limits.goal_tolerance:
             spacing = max(route.spacing, _SPACING * limits.vehicle.length)
             stations = station + np.linspace(0.0, overlap, 2 + int(overlap / spacing))
             rest = AxleLine.of(route.sample(stations), route.direction, limits)
-            if segments[-1].direction == route.direction:
-                segments[-1] = _segment(lines[-1][0].then(rest), route.direction, limits)
+            if direction == route.direction:
+                lines[-1] = last.then(rest), direction
             else:
-                segments.append(_segment(rest, route.direction, limits))
+                lines.append((rest, int(route.direction)))
                 merge = Merge(0.0, station)
+    segments = [_segment(*line, limits) for line in lines]
     for segment in segments:
         segment.clearance = manoeuvre.clearance
     return Path(segments), merge

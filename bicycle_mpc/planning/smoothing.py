@@ -1,17 +1,17 @@
 """Turns a user's points into a smooth line that the car can steer along."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d, label, maximum_position
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.axle_line import AxleLine
 from bicycle_mpc.planning.corridor_widths import widths_from
 from bicycle_mpc.planning.segment import Samples, Segment
+from bicycle_mpc.planning.spline import spline
 
 _SAMPLES_PER_LENGTH = 16  # of the car
 _FEWEST_SAMPLES = 16
@@ -61,16 +61,14 @@ def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
     spacing = max(limits.vehicle.length / _SAMPLES_PER_LENGTH, given[-1] / _MOST_SAMPLES)
     spacing = min(spacing, given[-1] / (_FEWEST_SAMPLES if of_rear_axle else 1))
     along = np.linspace(0.0, given[-1], max(math.ceil(given[-1] / spacing), 4) + 1)
-    line = _spline(points - origin, given, spacing, closed, limits)(along)
+    line = spline(*_knots(points - origin, given, spacing, closed, limits), closed, along)
     ends = _Ends(
         closed, _end_headings(line, source, limits) if of_rear_axle and not closed else None
     )
-    calm, noisy = _denoised(line, ends, limits)
-    if noisy and ends.headings and source.headings is None:
-        # The first few points of a grid's steps say little of its heading.
+    # The first few points of a grid's steps say little of its heading.
+    if ends.headings and source.headings is None and _is_noisy(line, ends, limits):
         ends = _Ends(closed)
-        calm, _ = _denoised(line, ends, limits)
-    line = calm
+    *_, line = _ever_calmer(line, ends, limits)
     unrounded = line @ (1, 1j)
     # Each sample keeps its distance along the user's line, and the place that it came from.
     line, origins = _rounded(*_evenly(line, np.column_stack([along, line])), source, ends, limits)
@@ -96,8 +94,8 @@ def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
     moved = np.hypot(x - x_before, y - y_before)
     skipped = np.gradient(along) - spacing
     cut = (moved > _DEEPEST_CUT / limits.curvature) | (skipped > _MOST_SKIPPED * spacing)
-    spoilt, count = label(cut | (np.abs(sideslip) > _KINK * limits.sideslip))
-    peaks = np.ravel(maximum_position(moved + skipped, spoilt, range(1, count + 1))).astype(int)
+    spoilt, harm = _stretches(cut | (np.abs(sideslip) > _KINK * limits.sideslip)), moved + skipped
+    peaks = [each.start + int(harm[each].argmax()) for each in spoilt]
     nearest = np.round(np.interp(along[peaks], given, np.arange(len(given)))).astype(int)
     kinks = sorted(set(nearest.tolist()) - {0, len(given) - 1})
     return segment, kinks
@@ -107,10 +105,16 @@ def _distances(points: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
 
 
-def _spline(
+def _stretches(holds: Array) -> list[slice]:
+    """The longest runs of samples for which something holds."""
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    return [slice(*each) for each in edges.reshape(-1, 2).tolist()]
+
+
+def _knots(
     points: Array, along: Array, spacing: float, closed: bool, limits: Limits
-) -> CubicSpline:
-    """Through the points, with more put on long chords so that it does not bulge there."""
+) -> tuple[Array, Array]:
+    """Distances and points for a spline, with more on long chords so that it does not bulge."""
     _, kept = np.unique(np.floor(along / spacing), return_index=True)
     knots = along[kept]
     knots = np.append(knots[(knots < along[-1] - spacing / 2) | (knots == 0)], along[-1])
@@ -123,8 +127,7 @@ def _spline(
     allowed = np.where(chords > longest, 4 * spacing, allowed)
     pieces = np.concatenate([[0], np.cumsum(np.ceil(chords / allowed))])
     knots = np.interp(np.arange(pieces[-1] + 1), pieces, knots)
-    values = np.column_stack([np.interp(knots, along, column) for column in points.T])
-    return CubicSpline(knots, values, bc_type="periodic" if closed else "not-a-knot")
+    return knots, np.column_stack([np.interp(knots, along, column) for column in points.T])
 
 
 def _end_headings(line: Array, source: Line, limits: Limits) -> tuple[float, float]:
@@ -160,31 +163,42 @@ def _extended(line: Array, count: int, ends: _Ends) -> Array:
     return np.column_stack([places.real, places.imag])
 
 
+def _gaussian(scale: float) -> Array:
+    reach = int(4 * scale + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / scale) ** 2)
+    return weights / weights.sum()
+
+
 def _smoothed(line: Array, scale: float, ends: _Ends) -> Array:
     """A Gaussian blur shrinks bends. Adding back what a second blur removes keeps their radius."""
-    count = math.ceil(8 * scale) + 1
-    once = gaussian_filter1d(_extended(line, count, ends), scale, axis=0)
-    return (2 * once - gaussian_filter1d(once, scale, axis=0))[count:-count]
+    blur = _gaussian(scale)
+    weights = 2 * np.pad(blur, len(blur) // 2) - np.convolve(blur, blur)
+    columns = _extended(line, len(weights) // 2, ends).T
+    return np.column_stack([np.convolve(column, weights, "valid") for column in columns])
 
 
-def _denoised(line: Array, ends: _Ends, limits: Limits) -> tuple[Array, bool]:
-    """Smooth ever more widely for as long as that calms the steering, and say if it did."""
+def _is_noisy(line: Array, ends: _Ends, limits: Limits) -> bool:
+    return any(index for index, _ in enumerate(_ever_calmer(line, ends, limits)))
+
+
+def _ever_calmer(line: Array, ends: _Ends, limits: Limits) -> Iterator[Array]:
+    """The line smoothed, then ever more widely for as long as that calms the steering."""
 
     def restlessness(candidate: Array) -> float:
         spacing, _, curvature = _bearings(candidate, ends)
         return float(np.percentile(np.abs(np.diff(curvature)), 70)) / spacing
 
-    best = finest = _smoothed(line, _NOISE_SCALES[0], ends)
-    calm = _CALM * limits.curvature / limits.vehicle.length
+    best = _smoothed(line, _NOISE_SCALES[0], ends)
+    before, calm = restlessness(best), _CALM * limits.curvature / limits.vehicle.length
+    yield best
     for scale in _NOISE_SCALES[1:]:
-        before = restlessness(best)
         if before < calm or 4 * scale > len(line):
-            break
+            return
         wider = _smoothed(line, scale, ends)
-        if restlessness(wider) > 0.7 * before:
-            break
-        best = wider
-    return best, best is not finest
+        if (after := restlessness(wider)) > 0.7 * before:
+            return
+        yield wider
+        before = after
 
 
 def _rounded(
@@ -197,12 +211,15 @@ def _rounded(
     for done in range(_ROUNDING_PASSES):
         spacing, _, curvature = _bearings(line, ends)
         sideslip = np.abs(_sideslip(curvature, spacing, source, limits))
-        bends, _ = label(sideslip > _LOCK_SHARE * limits.sideslip)
-        tight = np.isin(bends, bends[(bends > 0) & (begun | (sideslip > lock))])
+        tight, due = np.zeros(len(line)), begun | (sideslip > lock)
+        for bend in _stretches(sideslip > _LOCK_SHARE * limits.sideslip):
+            tight[bend] = due[bend].any()
         if not tight.any():
             break
         scale = min(_ROUNDING_SCALE * (done + 2) / limits.curvature / spacing, len(line) / 4)
-        near = gaussian_filter1d(tight * 1.0, 3 * scale, mode="wrap" if ends.closed else "nearest")
+        blur = _gaussian(3 * scale)
+        padded = np.pad(tight, len(blur) // 2, "wrap" if ends.closed else "edge")
+        near = np.convolve(padded, blur, "valid")
         share = np.tanh(4 * near / near.max() + 20 * near)[:, None]
         begun |= share[:, 0] > 0.5
         line, carried = _evenly(line + share * (_smoothed(line, scale, ends) - line), carried)

@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.route_shape import travel_directions
@@ -153,6 +153,8 @@ def _without_dips(places: Array, limit: Array, directions: Array | None) -> Arra
         part = slice(first, end)
         grid = np.arange(time[first], time[end - 1] + step, step)
         sampled = np.interp(grid, time[part], limit[part])
-        closed = ndimage.grey_closing(sampled, 1 + round(_LONGEST_DIP / step), mode="mirror")
+        width = 1 + round(_LONGEST_DIP / step)
+        highest = sliding_window_view(np.pad(sampled, width - 1, "reflect"), width).max(axis=1)
+        closed = sliding_window_view(highest, width).min(axis=1)
         limit[part] = np.maximum(limit[part], np.interp(time[part], grid, closed))
     return limit

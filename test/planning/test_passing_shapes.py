@@ -62,7 +62,7 @@ def test_a_line_through_the_reach_of_a_wall_is_moved_off_it(drive, wall):
 def test_a_car_that_starts_against_a_wall_gets_clear_of_it(drive):
     run = drive(route=ROAD, obstacles=[box(20, 0.98, 50, 0.1)], time_limit=11.0)
     assert run.min_clearance > 0.01
-    assert run.y[-1] < -0.3
+    assert np.interp(35.0, run.x, run.y) < -0.3  # while the wall lasts
 
 
 def test_the_car_drives_into_the_bay_of_a_concave_polygon(drive):

@@ -8,12 +8,12 @@ length is the sharpest turn's radius, which makes the weights suit any car.
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.manoeuvre.arcs import Arcs, chord
 from bicycle_mpc.planning.manoeuvre.contacts import Contacts
 from bicycle_mpc.planning.manoeuvre.costs import Costs
+from bicycle_mpc.planning.tridiagonal import solve_tridiagonal
 
 _X, _Y, _YAW, _CURVATURE, _LENGTH = range(5)  # of an arc; adding _NEXT gives the next one's
 _NEXT, _PAIR = 5, 10
@@ -190,14 +190,14 @@ class LeastSquares:
         slopes[-1, _NEXT_POSE] += _RIGID * held.T @ miss
 
 
-def _solved(blocks: Array, slopes: Array, diagonal: Array) -> Array:
+def _solved(blocks: Array, slopes: Array, dampers: Array) -> Array:
     """The normal equations, given as a block for each arc that overlaps the next one's by half."""
-    bands, gradient = np.zeros((_PAIR, *diagonal.shape)), np.zeros(diagonal.shape)
-    for column in range(_NEXT):
-        bands[: _PAIR - column, :-1, column] = blocks[:, column:, column].T
-        bands[: _NEXT - column, 1:, column] += blocks[:, _NEXT + column :, _NEXT + column].T
-    bands[0] += diagonal
-    gradient[:-1] = slopes[:, :_NEXT]
-    gradient[1:] += slopes[:, _NEXT:]
-    step = solveh_banded(bands.reshape(_PAIR, -1), gradient.ravel(), lower=True, check_finite=False)
-    return step.reshape(diagonal.shape)
+    own, following = slice(_NEXT), slice(_NEXT, _PAIR)
+    below, above = np.zeros((2, len(dampers), _NEXT, _NEXT))
+    diagonal, gradient = dampers[..., None] * np.eye(_NEXT), np.zeros(dampers.shape)
+    below[1:], above[:-1] = blocks[:, following, own], blocks[:, own, following]
+    diagonal[:-1] += blocks[:, own, own]
+    diagonal[1:] += blocks[:, following, following]
+    gradient[:-1] = slopes[:, own]
+    gradient[1:] += slopes[:, following]
+    return solve_tridiagonal(below, diagonal, above, gradient[..., None])[..., 0]
