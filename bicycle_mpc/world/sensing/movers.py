@@ -42,6 +42,9 @@ class Movers:
                     _erase_trail(track, memory)
         if self.tracks:
             self.tracks = [track for track in self.tracks if self._lives(track, view)]
+            moving = [track for track in self.tracks if track.moving]
+            for track in moving:
+                track.pool(moving)
         if before:
             self._start_tracks(view, before, taken, standing)
         return standing

@@ -11,7 +11,7 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
-from bicycle_mpc.world.sensing.velocity_filter import VelocityFilter
+from bicycle_mpc.world.sensing.velocity_filter import VelocityFilter, pooled_velocity
 from bicycle_mpc.world.sensing.view import View
 
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
@@ -79,6 +79,7 @@ class Track:
         self._filter = VelocityFilter(sighting.error, top_speed / _GATE)
         self._extent, self._known = sighting.extent, sighting.known  # carried on at the velocity
         self._offset = 0j  # from where `_extent` puts it to where the filter does
+        self._pooled_velocity = 0j
         self._error = sighting.error
         self._known_at = np.full(len(_DIRECTIONS), -math.inf)
         self._start(sighting)
@@ -129,10 +130,15 @@ class Track:
         self._error, seconds = sighting.error, self.time - self.seen_at
         if common.any():
             shift = _translation(changes - _along(self._offset), common)
-            weights = (_AXES * common) @ _AXES.T / max(np.count_nonzero(common) / 2, 1)
+            normal = (_AXES * common) @ _AXES.T
+            self._filter.anchor(np.linalg.solve(normal + _DAMPING * np.eye(2), normal))
+            weights = normal / max(np.count_nonzero(common) / 2, 1)
             step = self._filter.correct(shift, sighting.error, weights)
             self.outline, self.centre = self.outline + step, self.centre + step
             self._offset = step - shift
+        elif whole:
+            self._filter.anchor(np.zeros((2, 2)))
+            self._offset = 0j
         if whole or common.any():
             self.seen_at = self.time
             self._extent, self._known = sighting.extent, sighting.known if whole else common
@@ -186,12 +192,22 @@ class Track:
         self._pad = sighting.pad + 0.01 * self.radius + 1e-3
         self._ring: tuple[complex, ...] = ()
 
+    def pool(self, movers: list["Track"]) -> None:
+        """A cab and its trailer are seen apart, and a part may show only one side of its motion."""
+        touching = [
+            other._filter
+            for other in movers
+            if other is not self
+            and abs(other.centre - self.centre) < other.radius + self.radius + self.gate
+        ]
+        self._pooled_velocity = pooled_velocity(self._filter, touching)
+
     def obstacle(self, time: float) -> Obstacle:
         if not self._ring:
             ring = self.outline - self.centre + self._pad * _DIRECTIONS
             self._ring = _simplified(ring.tolist(), self._pad / 2 + _ROUNDING * self.radius)
-        at, velocity = self.centre + (time - self.time) * self.velocity, self.velocity
-        radius = self.radius + self._pad
+        velocity = self._pooled_velocity
+        at, radius = self.centre + (time - self.time) * velocity, self.radius + self._pad
         return Polygon(at.real, at.imag, radius, velocity.real, velocity.imag, self._ring)
 
 

@@ -8,6 +8,7 @@ from bicycle_mpc.arrays import Array
 
 _STEADY = 0.05  # m²/s³, the spectral density of the acceleration while nothing surprises
 _SURPRISE, _SURPRISE_TIME = 1.5, 0.3  # standard deviations, and s in which to catch up
+_AGREEMENT = 3.0  # standard deviations
 
 
 class VelocityFilter:
@@ -18,6 +19,10 @@ class VelocityFilter:
         self.place_variance = place_error**2  # m², in the worst direction or a little more
         self._covariance = np.diag([place_error**2] * 2 + [speed_error**2] * 2)  # x, y, vx, vy
 
+    @property
+    def velocity_covariance(self) -> Array:
+        return self._covariance[2:, 2:]
+
     def predict(self, seconds: float) -> None:
         covariance = self._covariance
         covariance[:2] += seconds * covariance[2:]
@@ -25,6 +30,15 @@ class VelocityFilter:
         covariance[2, 2] += abs(seconds) * _STEADY
         covariance[3, 3] += abs(seconds) * _STEADY
         self.place_variance = max(covariance.item(0, 0), covariance.item(1, 1))
+
+    def anchor(self, measured: Array) -> None:
+        """Of an error in the place, only the share `measured`, 2 by 2, will ever be seen.
+
+        Later places are measured from this one, so the rest says nothing more of the velocity.
+        """
+        covariance = self._covariance
+        covariance[:2] = measured @ covariance[:2]
+        covariance[:, :2] = covariance[:, :2] @ measured
 
     def correct(self, innovation: complex, error: float, weights: Array) -> complex:
         """The correction to the place. `weights`, 2 by 2, is the identity for a full view."""
@@ -34,11 +48,30 @@ class VelocityFilter:
         if excess > 0:  # it is braking or turning
             change = excess / size * np.concatenate([miss, miss / _SURPRISE_TIME])
             covariance += np.outer(change, change)
-        (a, b), (c, d) = (covariance[:2, :2] @ weights).tolist()
-        a, d = a + error**2, d + error**2
-        gain = covariance[:, :2] @ weights @ (np.array([[d, -b], [-c, a]]) / (a * d - b * c))
+        weighted = covariance[:, :2] @ weights
+        gain = weighted @ _inverse(weighted[:2], error**2)
         covariance -= gain @ covariance[:2]
         self._covariance = (covariance + covariance.T) / 2
         x, y, vx, vy = (gain @ miss).tolist()
         self.velocity += complex(vx, vy)
         return complex(x, y)
+
+
+def pooled_velocity(own: VelocityFilter, others: list[VelocityFilter]) -> complex:
+    """That of `own`, given that any of the `others` that agrees with it is the same thing."""
+    velocity, covariance = own.velocity, own.velocity_covariance
+    for other in others:
+        apart = other.velocity - velocity
+        miss = np.array([apart.real, apart.imag])
+        inverse = _inverse(covariance + other.velocity_covariance)
+        if miss @ inverse @ miss < _AGREEMENT**2:
+            gain = covariance @ inverse
+            velocity, covariance = velocity + complex(*gain @ miss), covariance - gain @ covariance
+    return velocity
+
+
+def _inverse(matrix: Array, diagonal: float = 0.0) -> Array:
+    """Of a 2 by 2 matrix with that added to its diagonal."""
+    (a, b), (c, d) = matrix.tolist()
+    a, d = a + diagonal, d + diagonal
+    return np.array([[d, -b], [-c, a]]) / (a * d - b * c)

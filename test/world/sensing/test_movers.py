@@ -41,6 +41,27 @@ def test_a_mover_gets_its_velocity(watcher, rate, vehicle, speed, mover, scenery
     assert np.all(truth.distance(trail.real, trail.imag) > 0.05)
 
 
+def test_the_parts_of_a_concave_thing_share_its_velocity(watcher):
+    errors = []
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        angles = np.pi / 4 * (np.arange(8) + random.uniform(0, 0.8, 8))
+        ring = 60 + 1j * random.uniform(-3, 3) + np.tile([1.7, 0.6], 4) * np.exp(1j * angles)
+        star = Obstacle.polygon(np.c_[ring.real, ring.imag], vx=-5)
+        car = watcher("c_class", 5, seed=seed, **FAULTS | {"range_max": 100}).look([star], 10)
+        for _ in range(25):
+            if len(parts := car.look([star]).moving()) > 1:
+                errors.append(max(np.hypot(each.vx + 5, each.vy) for each in parts))
+    assert len(errors) > 50
+    assert np.percentile(errors, 90) < 0.2
+
+
+def test_things_that_brush_past_each_other_keep_their_own_velocities(watcher):
+    scene = [box(20, 1, 4, 1.8, vx=2), Obstacle(16, -1, 0.3, vx=2.6)]
+    car = watcher("c_class", **FAULTS).look(scene, 25)
+    assert sorted(each.vx for each in car.moving()) == pytest.approx([2, 2.6], abs=0.1)
+
+
 @pytest.mark.parametrize("localiser", ["exact", "jittery", "jumping", "drifting"])
 def test_standing_things_never_move(watcher, localiser):
     car, random = watcher("c_class", 10, 20, **FAULTS), np.random.default_rng(0)
