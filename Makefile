@@ -6,7 +6,10 @@
 # make lint      check style, types and the direction of imports
 # make docs      refresh the parameter tables in docs/
 #
-# Each installs what it needs into a virtual environment: see docs/install.md.
+# Each installs what it needs into a virtual environment. PYTHON=python3.12 picks the interpreter,
+# WHEELS=kilted or WHEELS=none the rclpy wheels, and VENV=folder the environment. Give each choice a
+# VENV of its own, and delete the folder to start again. For the tests, WORKERS=0 keeps them in one
+# process, and EXTRAS= leaves out MuJoCo and the viewer.
 
 SCENARIO ?= stop_and_go
 VIEW ?=

@@ -1,10 +1,11 @@
 import re
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from bicycle_mpc.simulation.closed_loop import simulate
+from bicycle_mpc.simulation.scenario import Scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 TABLES = runpy.run_path(str(ROOT / "tools" / "parameter_tables.py"))
@@ -22,9 +23,14 @@ def test_parameter_tables_are_current(page):
 
 
 @each_page
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)", page.read_text(encoding="utf-8")):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_a_table_replaces_only_what_lies_between_its_markers():
@@ -32,8 +38,13 @@ def test_a_table_replaces_only_what_lies_between_its_markers():
     text = TABLES["filled"](f"before\n{vehicle}between\n{marked('bicycle_mpc.Settings live')}after")
     assert "stale" not in text
     assert re.findall(r"^[a-z]+$", text, re.MULTILINE) == ["before", "between", "after"]
-    assert "| `mass` | number | required | kg | > 0 | Mass |" in text
-    assert "| `horizon` | integer | 20 |  | 5 to 400 | no | Prediction steps |" in text
+    assert "| `mass` | required | > 0 kg | Mass |" in text
+    assert "| `horizon` | 20 | integer, 5 to 400 | no | Prediction steps |" in text
+
+
+def test_keys_that_differ_only_in_name_share_a_row():
+    text = TABLES["filled"](marked("bicycle_mpc.world.goal.Goal"))
+    assert "| `x`, `y` | required | ±1e9 m | Position |" in text
 
 
 def test_a_missing_end_marker_is_refused_rather_than_swallowing_text():
@@ -42,17 +53,25 @@ def test_a_missing_end_marker_is_refused_rather_than_swallowing_text():
         TABLES["filled"](text)
 
 
-@pytest.mark.skipif(not (ROOT / "README.md").exists(), reason="there is no README.md")
-def test_the_readme_example_runs(tmp_path, monkeypatch):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    examples = re.findall(r"^```python\n(.*?)^```", readme, re.DOTALL | re.MULTILINE)
-    assert examples
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
-    result = subprocess.run(
-        [sys.executable, "-c", "\n".join(examples)],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert (result.returncode, result.stderr) == (0, "")
+def examples(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+GUIDES = [pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in ("python", "parking")]
+
+
+@pytest.mark.parametrize("page", ["README.md", *GUIDES])
+def test_the_example_arrives(page, capsys):
+    (example,) = examples(page, "python")
+    exec(example, {})
+    assert capsys.readouterr().out.startswith("arrived")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bicycle_mpc.InputWarning")
+def test_the_first_guides_car_drives_its_scenario(tmp_path):
+    scenario, car = tmp_path / "crossing.yaml", tmp_path / "car.yaml"
+    for file, text in zip((scenario, car), examples("docs/try.md", "yaml"), strict=True):
+        file.write_text(text, encoding="utf-8")
+    assert simulate(Scenario.load(scenario, str(car))).succeeded

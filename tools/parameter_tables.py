@@ -1,13 +1,14 @@
 """Fills the parameter tables of README.md and docs/ from the declarations (`make docs`).
 
-A page asks for a table with these two lines. `live` is optional, and adds a column that says
-which settings may change while driving.
+A page asks for a table with these two lines, naming one or more declared classes. `live` is
+optional, and adds a column that says which settings may change while driving.
 
     <!-- parameters: bicycle_mpc.settings.Settings live -->
     <!-- end parameters -->
 """
 
 import dataclasses
+import itertools
 import math
 import pkgutil
 import re
@@ -22,10 +23,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 _START = "<!-- parameters:"
 _END = "<!-- end parameters -->"
-_BLOCK = re.compile(
-    rf"(?P<start>{_START} (?P<name>[\w.]+)(?P<live> live)? -->\n)(?:(?!<!--).)*{_END}", re.DOTALL
-)
-_TYPE_NAMES = {float: "number", int: "integer", bool: "boolean", str: "text", Any: ""}
+_BLOCK = re.compile(rf"(?P<start>{_START} (?P<words>[\w. ]+) -->\n)(?:(?!<!--).)*{_END}", re.DOTALL)
 
 
 def pages() -> list[Path]:
@@ -36,9 +34,9 @@ def filled(text: str) -> str:
     """`text` with each of its tables up to date."""
 
     def block(match: re.Match[str]) -> str:
-        return (
-            match["start"] + table(pkgutil.resolve_name(match["name"]), bool(match["live"])) + _END
-        )
+        words = match["words"].split()
+        types = [pkgutil.resolve_name(word) for word in words if word != "live"]
+        return match["start"] + table(types, "live" in words) + _END
 
     result, count = _BLOCK.subn(block, text)
     if count != text.count(_START):
@@ -46,30 +44,26 @@ def filled(text: str) -> str:
     return result
 
 
-def table(record_type: type, live: bool = False) -> str:
-    rows = [_cells(declaration, live) for declaration in declarations(record_type)]
+def table(record_types: list[type], live: bool) -> str:
+    """Neighbours that differ only in their names, such as `x` and `y`, share a row."""
+    declared = [each for record_type in record_types for each in declarations(record_type)]
+    rows = [
+        {"Name": ", ".join(f"`{each.name}`" for each in alike), **cells}
+        for cells, alike in itertools.groupby(declared, lambda each: _cells(each, live))
+    ]
     columns = [name for name in rows[0] if any(row[name] for row in rows)]
-    lines = [columns, ["---"] * len(columns)]
-    lines += [[row[name].replace("|", r"\|") for name in columns] for row in rows]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    lines = [[row[name].replace("|", r"\|") for name in columns] for row in rows]
+    head, *body = (f"| {' | '.join(line)} |\n" for line in [columns, *lines])
+    return "".join([head, "|---" * len(columns) + "|\n", *body])
 
 
 def _cells(declaration: Declaration, live: bool) -> dict[str, str]:
     return {
-        "Name": f"`{declaration.name}`",
-        "Type": _type_name(declaration.kind),
         "Default": _default(declaration.default),
-        "Unit": declaration.unit,
-        "Range": _range(declaration),
+        "Values": _values(declaration),
         "Live": ("yes" if declaration.live else "no") if live else "",
         "Description": declaration.description,
     }
-
-
-def _type_name(kind: Any) -> str:
-    if typing.get_origin(kind) is tuple:
-        return "list"
-    return "mapping" if dataclasses.is_dataclass(kind) else _TYPE_NAMES[kind]
 
 
 def _default(value: Any) -> str:
@@ -84,17 +78,28 @@ def _default(value: Any) -> str:
     return f"`{value}`" if isinstance(value, str) else _number(value)
 
 
+def _values(declaration: Declaration) -> str:
+    """The type is named only where the default, the range and the unit do not show it."""
+    parts = [f"`{choice}`" for choice in declaration.choices]
+    if typing.get_origin(declaration.kind) is tuple:
+        return f"list of {', '.join(parts)}" if parts else "list"
+    if declaration.kind is int:
+        parts.append("integer")
+    if declaration.kind is bool and declaration.default is None:
+        parts.append("true or false")
+    parts.append(f"{_range(declaration)} {declaration.unit}".strip())
+    return ", ".join(filter(None, parts + ["or inf"] * declaration.infinite))
+
+
 def _range(declaration: Declaration) -> str:
-    if declaration.choices:
-        return ", ".join(f"`{choice}`" for choice in declaration.choices)
     low, high = declaration.minimum, declaration.maximum
     above_zero = declaration.positive and low <= 0
+    if math.isfinite(high) and low == -high:
+        return f"±{_number(high)}"
     if math.isfinite(low) and math.isfinite(high) and not above_zero:
-        bounds = [f"{_number(low)} to {_number(high)}"]
-    else:
-        bounds = ["> 0"] if above_zero else [f"≥ {_number(low)}"] if math.isfinite(low) else []
-        bounds += [f"≤ {_number(high)}"] if math.isfinite(high) else []
-    return ", ".join(bounds + ["or inf"] * declaration.infinite)
+        return f"{_number(low)} to {_number(high)}"
+    bounds = ["> 0"] if above_zero else [f"≥ {_number(low)}"] if math.isfinite(low) else []
+    return ", ".join(bounds + [f"≤ {_number(high)}"] * math.isfinite(high))
 
 
 def _number(value: float) -> str:

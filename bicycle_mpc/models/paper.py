@@ -1,4 +1,10 @@
-"""The explicit discrete model of Ge, Li, Sun and Zheng (2021), stable down to zero speed."""
+"""The explicit discrete model of Ge, Li, Sun and Zheng (2021), stable down to zero speed.
+
+Each lateral state is taken at the end of the step in its own equation, and all else at the start.
+Both denominators are positive for u >= 0. One vanishes at u = -T (C_f + C_r) / m, which is -1.5 m/s
+for `c_class` at 0.01 s, so the scheme cannot reverse. It drops the terms that slow a turning car,
+so its error does not go to zero with the step.
+"""
 
 from typing import Any
 

@@ -1,8 +1,14 @@
 """A second-order, L-stable step with saturating tyres, valid through zero speed and in reverse.
 
-The scheme is the two-stage SDIRK method. Each stage is solved for the two axle forces rather
-than for the velocities, which multiplies the tyre law through by the speed and so removes the
-division by it. A fixed two passes stand in for iterating. docs/models.md has the derivation.
+The scheme is the two-stage SDIRK method. For w = (u, v, yaw_rate) and g = 1 - 1/√2,
+
+    w1 = w + g T f(w1)        w' = w + (1 - g) T f(w1) + g T f(w')
+
+Since g T f(w1) = w1 - w, both stages are a backward Euler step, and f is never evaluated. Each is
+solved for the two axle forces rather than for the velocities, which multiplies the tyre law through
+by the speed and so removes the division by it. At rest it then says that neither axle slides.
+A fixed two passes keep the second order, with no iteration to converge. Two guards act in a spin
+too fast for the step, and derivatives jump where one takes hold. docs/models.md has f.
 """
 
 import math

@@ -1,7 +1,8 @@
 """CommonRoad's multi-body BMW 320i: a car that shares no equation with the controller's models.
 
 It has 29 states: a sprung body, two axles, four wheels and Pacejka tyres. The equations come from
-the optional package commonroad-vehicle-models; this module only integrates them.
+the optional package commonroad-vehicle-models; this module only integrates them. Its tyre forces
+jump where the camber changes sign, so `v` chatters by about 0.02 m/s on a fast straight.
 """
 
 import dataclasses

@@ -10,6 +10,7 @@
     # The filter needs the VESC's odometry, which starts with the first servo command.
     command_before_odometry: true
     # The stock servo range gives +0.31 and -0.26 rad. Plans must hold for a turn either way.
+    # Centre the linkage to gain more.
     max_steering: 0.26
     # The stock limit of 23250 eRPM.
     max_speed: 5.0

@@ -1,2 +1,2 @@
-# Every setting at its default. docs/controller.md lists them.
+# Every setting at its default. docs/reference.md lists them.
 version: 1

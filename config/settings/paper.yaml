@@ -3,7 +3,7 @@ version: 1
 problem: paper
 model: paper
 horizon: 20
-# All moves are free and the first is applied. docs/controller.md covers the other reading, 1.
+# All moves are free and the first is applied. docs/models.md covers the other reading, 1.
 control_horizon: null
 dt: 0.1
 
