@@ -58,7 +58,7 @@ class Empty(StoppableNode):
         self._commands = self.create_publisher(self._format.kind, "empty/command", qos.reliable())
         self._reports = self.create_publisher(DiagnosticArray, EMPTY_DIAGNOSTICS, qos.reliable(10))
         self._timer = self.create_timer(self._schedule.period, self._cycle)
-        qos.subscribe(self, Odometry, "odom", self._hear, qos.best_effort())
+        qos.subscribe(self, Odometry, "odom", self._hear, qos.best_effort(), raw=True)
 
     def keep_house(self) -> None:
         figures = {"missed_deadlines": self._schedule.missed_deadlines}
@@ -66,7 +66,7 @@ class Empty(StoppableNode):
             diagnostics.diagnostics_message(self, self.now(), Mode.ACTIVE, Status.IDLE, "", figures)
         )
 
-    def _hear(self, _: Odometry) -> None:
+    def _hear(self, _: bytes) -> None:
         if self._schedule.is_due(self.now()):
             self._cycle()
 

@@ -10,7 +10,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.ros.messages.cdr import Table, unpack
+from bicycle_mpc.ros.messages.cdr.columns import Table, unpack
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.messages.conversions import bounded, rigid_motions
 from bicycle_mpc.world.obstacle import Obstacle
 
@@ -75,7 +76,7 @@ class Change(NamedTuple):
     shape: Shape | InputError | None  # None for a removal or a label
 
 
-def read_markers(data: bytes, pause: Callable[[], None] = lambda: None) -> list[Change]:
+def read_markers(data: Serialised, pause: Callable[[], None] = lambda: None) -> list[Change]:
     """From a serialised MarkerArray. `pause` is called between markers."""
     _, rows = unpack(MarkerArray, data, MAX_MARKERS, pause)
     actions, kinds = rows.column("action"), rows.column("type")

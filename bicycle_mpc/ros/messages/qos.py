@@ -1,6 +1,5 @@
 """QoS profiles, and subscribing without knowing the publisher's."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,14 +8,14 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
+
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
 
 _SAMPLE = 4096  # bytes
-_LARGE_MESSAGE = 2**20  # bytes
-_PAUSE_PER_BYTE = 3e-9  # s: about twice what rclpy takes to fetch it
 
 
 def best_effort(depth: int = 1) -> QoSProfile:
@@ -48,34 +47,29 @@ def subscribe(
     )
 
 
-class _Paced(ReentrantCallbackGroup):
-    """Lets a command out between the copies of a large message: fetching one stops all else."""
-
-    _free_at = 0.0
-
-    def fetched(self, size: int) -> None:
-        if size > _LARGE_MESSAGE:
-            self._free_at = time.monotonic() + size * _PAUSE_PER_BYTE
-
-    def can_execute(self, entity: Any) -> bool:
-        return time.monotonic() >= self._free_at
+class Bulky(ReentrantCallbackGroup):
+    """Marks raw subscriptions whose messages may take longer to fetch than a command can wait."""
 
 
 def subscribe_to_any(
-    node: Node, kind: Any, topic: str, callback: Callable[[bytes], None], depth: int = 1
+    node: Node,
+    kind: Any,
+    topic: str,
+    callback: Callable[[Serialised], None],
+    depth: int = 1,
+    bulky: bool = False,
 ) -> None:
     """Pass each message on once, still serialised, with all the guarantees its publisher offers.
 
     No single profile does that, so this subscribes with three and drops the copies.
     """
     heard_by: dict[int, set[int]] = {}  # recent messages' hashes, oldest first
-    group = _Paced()
+    group = Bulky() if bulky else None
 
-    def listener(number: int) -> Callable[[bytes], None]:
-        def hear(data: bytes) -> None:
-            group.fetched(len(data))
+    def listener(number: int) -> Callable[[Serialised], None]:
+        def hear(data: Serialised) -> None:
             # Hashing megabytes would delay a command. The stamp is in the first bytes.
-            key = hash((len(data), data[:_SAMPLE], data[:: len(data) // _SAMPLE + 1]))
+            key = hash((len(data), bytes(data[:_SAMPLE]), bytes(data[:: len(data) // _SAMPLE + 1])))
             if number not in heard_by.get(key, {number}):
                 heard_by[key].add(number)
                 return

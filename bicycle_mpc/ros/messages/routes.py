@@ -10,7 +10,8 @@ from nav_msgs.msg import Path
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.algebra import wrap_angle
-from bicycle_mpc.ros.messages.cdr import Table, unpack
+from bicycle_mpc.ros.messages.cdr.columns import Table, unpack
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.messages.conversions import (
     bounded,
     frame_name,
@@ -48,7 +49,7 @@ def read_goal(message: PoseStamped) -> Poses:
     return Poses(message.header.frame_id, seconds(message.header.stamp), pose[..., 3], pose[..., 0])
 
 
-def read_path(data: bytes, pause: Callable[[], None] = lambda: None) -> Poses:
+def read_path(data: Serialised, pause: Callable[[], None] = lambda: None) -> Poses:
     """From a serialised Path."""
     head, rows = unpack(Path, data, MAX_POSES, pause)
     names = head.texts("header.frame_id") + rows.distinct("header.frame_id", 4)
@@ -68,7 +69,7 @@ def read_unpacked_path(message: Path, pause: Callable[[], None] = lambda: None) 
     return _poses(_one_frame(names), seconds(message.header.stamp), rows[:, :3], rows[:, 3:])
 
 
-def read_trajectory(kind: Any, data: bytes) -> Poses:
+def read_trajectory(kind: Any, data: Serialised) -> Poses:
     """From a serialised Trajectory, up to its first stop. Autoware never drives on past one."""
     head, rows = unpack(kind, data, MAX_POSES)
     poses = require_line(_read(head, rows))

@@ -12,7 +12,7 @@ from bicycle_mpc.ros.messages.conversions import bounded, header, seconds
 from bicycle_mpc.world.sensing.scan import MAX_BEAMS, Scan
 
 _LONGEST_SWEEP = 1.0  # s
-_LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_LARGEST_FLOAT = 3.4e38  # that a float32 field takes
 
 
 class Sweep(NamedTuple):

@@ -30,6 +30,9 @@ class StoppableNode(Node):
     def keep_house(self) -> None:
         """Called ten times a second of wall time."""
 
+    def catch_up(self) -> None:
+        """Called each time that the executor has run all the callbacks that were ready."""
+
     def stop(self) -> None:
         """Called once before the process ends, while the node can still publish."""
 

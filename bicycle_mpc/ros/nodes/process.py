@@ -37,10 +37,11 @@ def run_node(class_name: str) -> int:
 def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
     try:
         import rclpy.logging
-        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ModuleNotFoundError:
         raise InputError("no rclpy: source ROS 2, or pip install 'bicycle_mpc[ros]'") from None
+
+    from bicycle_mpc.ros.nodes.executor import Executor
 
     node_class = pkgutil.resolve_name(class_name)
     try:
@@ -51,8 +52,7 @@ def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
     try:
         with reported_warnings(rclpy.logging.get_logger("bicycle_mpc").warning):
             node = node_class()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        executor = Executor(node)
         sys.setswitchinterval(_SWITCH_INTERVAL)
         # rclpy inspects the caller of each log line, and the first such call indexes every module.
         inspect.stack()
@@ -61,11 +61,12 @@ def _spin(class_name: str, interrupted: Callable[[], bool]) -> int:
             while node.exit_status is None and not interrupted():
                 try:
                     executor.spin_once()
+                    node.catch_up()
                 except Exception as error:
                     node.recover(error)
         finally:
             node.stop()
-            executor.shutdown()
+            executor.close()
             node.destroy_node()
         return node.exit_status or 0
     finally:

@@ -1,18 +1,30 @@
-"""The column reader against what the middleware serialises."""
+"""The readers against what the middleware serialises."""
 
 import random
 import struct
 
+import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray, PoseStamped
-from nav_msgs.msg import Path
-from rclpy.serialization import serialize_message
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bicycle_mpc import InputError
-from bicycle_mpc.ros.messages.cdr import unpack
-from bicycle_mpc.ros.messages.conversions import header, point_message, pose_message
+from bicycle_mpc import Grid, InputError, Scan
+from bicycle_mpc.models.state import State
+from bicycle_mpc.ros.messages.cdr.columns import unpack
+from bicycle_mpc.ros.messages.cdr.records import read_record
+from bicycle_mpc.ros.messages.clouds import cloud_message
+from bicycle_mpc.ros.messages.conversions import (
+    header,
+    odometry_message,
+    point_message,
+    pose_message,
+)
+from bicycle_mpc.ros.messages.grids import grid_message
+from bicycle_mpc.ros.messages.scans import scan_message
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 4, 50])
@@ -62,6 +74,8 @@ def test_a_big_endian_sender():
     head, rows = unpack(PoseArray, data, 1)
     assert head.texts("header.frame_id") == ["map"]
     assert rows.vectors("position").tolist() == [[1, 2, 3]]
+    record = read_record(PoseArray, data)
+    assert (record.header.frame_id, record.poses[0].position.z) == ("map", 3)
 
 
 def test_damaged_bytes_are_refused_or_read_within_bounds():
@@ -78,3 +92,29 @@ def test_damaged_bytes_are_refused_or_read_within_bounds():
         else:
             assert all(rows.items("points", row).shape[1] == 3 for row in range(len(rows)))
     assert refused > 10
+
+
+def plain(value):
+    if hasattr(value, "get_fields_and_field_types"):
+        return {name: plain(getattr(value, name)) for name in value.get_fields_and_field_types()}
+    if hasattr(value, "__dict__"):
+        return {name: plain(each) for name, each in vars(value).items()}
+    return [plain(each) for each in value] if isinstance(value, list) else np.array(value).tolist()
+
+
+def sensor_messages(frame):
+    yield odometry_message(1.5, State(1, 2, 3, 4, 5, 6), frame, frame[1:])
+    yield scan_message(1.5, frame, Scan([1.0, 2.0, np.inf], [0.0, 0.1, 0.2], (0, 0, 0)))
+    yield cloud_message(1.5, frame, [[1, 2, 3], [4, 5, 6]])
+    yield grid_message(1.5, frame, Grid([[0, 100, -1]], 0.05, (1, 2, 3)))
+    yield from (kind() for kind in (Odometry, LaserScan, PointCloud2, OccupancyGrid))
+
+
+@pytest.mark.parametrize("frame", ["", "map", "odom", "robot/é"])
+def test_a_record_is_what_rclpy_unpacks_and_a_cut_one_is_refused(frame):
+    for message in sensor_messages(frame):
+        kind, data = type(message), serialize_message(message)
+        assert plain(read_record(kind, memoryview(data))) == plain(deserialize_message(data, kind))
+        for end in range(0, len(data) - 24, 3):
+            with pytest.raises(InputError, match="cannot be unpacked"):
+                read_record(kind, data[:end])

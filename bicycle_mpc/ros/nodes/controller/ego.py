@@ -12,6 +12,7 @@ from bicycle_mpc.control.supervisor import Supervisor
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
+from bicycle_mpc.ros.messages.cdr.records import read_record
 from bicycle_mpc.ros.messages.conversions import (
     bounded,
     planar_motion,
@@ -72,7 +73,7 @@ class Ego:
         self.heard_stamp = -math.inf  # of the last message, even a refused one
         self.acceleration = 0.0  # as commanded: it keeps a speed from poses from lagging
         subscriptions = (
-            qos.subscribe(node, Odometry, "odom", self._hear_odometry, qos.best_effort()),
+            qos.subscribe(node, Odometry, "odom", self._hear_odometry, qos.best_effort(), raw=True),
             qos.subscribe(node, PoseStamped, "pose", self._hear_pose, qos.best_effort()),
         )
         self.topics = [each.topic_name for each in subscriptions]  # as remapped
@@ -82,8 +83,9 @@ class Ego:
         self.time += seconds
         self._newest_stamp, self._same_clock, self._rates = -math.inf, False, None
 
-    def _hear_odometry(self, message: Odometry) -> None:
+    def _hear_odometry(self, data: bytes) -> None:
         with self._node.refusing("odom"):
+            message = read_record(Odometry, data)
             u, v, yaw_rate = read_twist(message)
             time, pose = self._read(message.header, message.pose.pose)
             self._has_odometry = True

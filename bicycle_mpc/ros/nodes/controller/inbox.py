@@ -6,10 +6,9 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from rclpy.serialization import deserialize_message
-
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages import qos
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.background import Worker
 
@@ -20,7 +19,7 @@ _SMALL_MESSAGE_BYTES = 2048
 class Inbox:
     """A subscription whose messages are turned into plain values by `read`, and wait in order.
 
-    With `raw`, `read` is given the serialised bytes.
+    Unless they can be `bulky`, they are read at once.
     """
 
     def __init__(
@@ -28,24 +27,29 @@ class Inbox:
         node: StoppableNode,
         kind: Any,
         topic: str,
-        read: Callable[[Any], Any],
+        read: Callable[[Serialised], Any],
         depth: int = 1,
         max_bytes: int = MAX_MESSAGE_BYTES,
-        raw: bool = False,
+        bulky: bool = True,
     ) -> None:
         self.topic = topic
         self._node = node
-        self._read = read if raw else lambda data: read(_deserialised(data, kind))
+        self._read = read
+        self._bulky = bulky
         self._depth = depth
         self._max_bytes = max_bytes
         self._worker = Worker()
         self._waiting: deque[tuple[float, Future[Any]]] = deque()
-        qos.subscribe_to_any(node, kind, topic, self._receive, depth)
+        qos.subscribe_to_any(node, kind, topic, self._receive, depth, bulky)
+
+    @property
+    def has_ready(self) -> bool:
+        return bool(self._waiting) and self._waiting[0][1].done()
 
     def collect(self) -> list[tuple[float, Future[Any]]]:
         """The arrival time and outcome of each message that is ready, oldest first."""
         ready = []
-        while self._waiting and self._waiting[0][1].done():
+        while self.has_ready:
             ready.append(self._waiting.popleft())
         return ready
 
@@ -55,23 +59,16 @@ class Inbox:
     def close(self) -> None:
         self._worker.close()
 
-    def _receive(self, data: bytes) -> None:
+    def _receive(self, data: Serialised) -> None:
         queued = [job for job in self._waiting if not (job[1].running() or job[1].done())]
         if len(queued) >= self._depth:  # the sender is too fast: keep the newest
             queued[0][1].cancel()
             self._waiting.remove(queued[0])
-        small = len(data) <= _SMALL_MESSAGE_BYTES
+        small = not self._bulky or len(data) <= _SMALL_MESSAGE_BYTES
         outcome = self._worker.submit(partial(self._unpack, data), small)
         self._waiting.append((self._node.now(), outcome))
 
-    def _unpack(self, data: bytes) -> Any:
+    def _unpack(self, data: Serialised) -> Any:
         if len(data) > self._max_bytes:
             raise InputError(f"its {len(data)} bytes are over the limit of {self._max_bytes}")
         return self._read(data)
-
-
-def _deserialised(data: bytes, kind: Any) -> Any:
-    try:
-        return deserialize_message(data, kind)
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"it cannot be unpacked: {error}") from None

@@ -11,6 +11,7 @@ from visualization_msgs.msg import MarkerArray
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.state import State
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.messages.marker_shapes import Shape, read_markers
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.background import Worker, give_way
@@ -34,7 +35,7 @@ class MarkerFeed(Feed):
     """Looks up the transforms, and leaves all that grows with the markers' number to a worker."""
 
     def __init__(self, node: StoppableNode, frames: Frames) -> None:
-        inbox = Inbox(node, MarkerArray, "obstacles", _read, _BACKLOG, raw=True)
+        inbox = Inbox(node, MarkerArray, "obstacles", _read, _BACKLOG)
         super().__init__(node, frames, inbox)
         self._markers, self._worker = MarkerSet(), Worker()
         self._messages: deque[Message] = deque(maxlen=10 * _BACKLOG)
@@ -142,7 +143,7 @@ class MarkerFeed(Feed):
                 self._has_placed = self._has_placed or not self._summary.unplaced
 
 
-def _read(data: bytes) -> Message:
+def _read(data: Serialised) -> Message:
     shared: dict[int, float] = {}  # markers that were stamped one by one can share a transform
     changes = []
     for change in read_markers(data, give_way):

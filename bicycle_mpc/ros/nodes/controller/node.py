@@ -89,6 +89,11 @@ class ControllerNode(StoppableNode):
         self._housekeeping_time = now
         self._reporter.report(now)
 
+    def catch_up(self) -> None:
+        """Sensors are taken in as they come, so that the next command does not wait for that."""
+        if any(feed.inbox.has_ready for feed in self._sensors):
+            self._review()
+
     def recover(self, error: Exception) -> None:
         """Dying would leave a vehicle without a timeout on its last command."""
         self._on_error(f"the controller failed: {error!r}")

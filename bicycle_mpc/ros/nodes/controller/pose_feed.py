@@ -7,7 +7,8 @@ from geometry_msgs.msg import PoseArray
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.state import State
-from bicycle_mpc.ros.messages.cdr import unpack
+from bicycle_mpc.ros.messages.cdr.columns import unpack
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.messages.conversions import bounded
 from bicycle_mpc.ros.messages.marker_shapes import MAX_SHAPES
 from bicycle_mpc.ros.nodes.base import StoppableNode
@@ -25,7 +26,7 @@ class PoseFeed(Feed):
     """Each message is the whole set. Poses have no names, so they are matched by distance."""
 
     def __init__(self, node: StoppableNode, frames: Frames, radius: float) -> None:
-        super().__init__(node, frames, Inbox(node, PoseArray, "obstacle_poses", _read, raw=True))
+        super().__init__(node, frames, Inbox(node, PoseArray, "obstacle_poses", _read, bulky=False))
         self.radius = self._radius_used = radius
         self._stamp = 0.0
         self._worker = Worker()
@@ -77,7 +78,7 @@ class PoseFeed(Feed):
             self.heard_at = self.heard_at if time is None else time
 
 
-def _read(data: bytes) -> tuple[str, float, Array]:
+def _read(data: Serialised) -> tuple[str, float, Array]:
     head, poses = unpack(PoseArray, data, MAX_SHAPES)
     points = bounded("a position", poses.vectors("position"))
     return head.texts("header.frame_id")[0], head.seconds("header.stamp").item(), points

@@ -13,6 +13,8 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.controller import Controller
 from bicycle_mpc.models.footprint import Footprint
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
+from bicycle_mpc.ros.messages.cdr.records import read_record
 from bicycle_mpc.ros.messages.clouds import read_cloud
 from bicycle_mpc.ros.messages.conversions import frame_name, planar_motion, planar_pose, seconds
 from bicycle_mpc.ros.messages.grids import read_grid
@@ -74,8 +76,12 @@ class ScanFeed(_SweepFeed):
     def __init__(
         self, node: StoppableNode, frames: Frames, controller: Controller, options: SensorOptions
     ) -> None:
-        inbox = Inbox(node, LaserScan, "scan", read_scan, _BACKLOG)
+        inbox = Inbox(node, LaserScan, "scan", self._read, _BACKLOG, bulky=False)
         super().__init__(node, frames, inbox, controller, options)
+
+    @staticmethod
+    def _read(data: Serialised) -> Sweep:
+        return read_scan(read_record(LaserScan, data))
 
     def _take(self, content: Sweep, arrival: float, timeout: float) -> None:
         # Some drivers stamp a sweep when it ends, so its last beam would lie in the future.
@@ -123,7 +129,8 @@ class CloudFeed(_SweepFeed):
         self._worker.close()
 
     @staticmethod
-    def _read(message: PointCloud2) -> tuple[str, float, Array]:
+    def _read(data: Serialised) -> tuple[str, float, Array]:
+        message = read_record(PointCloud2, data)
         return message.header.frame_id, seconds(message.header.stamp), read_cloud(message)
 
     def _take(self, content: tuple[str, float, Array], arrival: float, timeout: float) -> None:
@@ -177,7 +184,8 @@ class MapFeed(Feed):
             )
 
     @staticmethod
-    def _read(message: OccupancyGrid) -> tuple[str, Grid]:
+    def _read(data: Serialised) -> tuple[str, Grid]:
+        message = read_record(OccupancyGrid, data)
         return message.header.frame_id, read_grid(message)
 
     def _take(self, content: tuple[str, Grid], arrival: float, timeout: float) -> None:

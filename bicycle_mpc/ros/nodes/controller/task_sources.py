@@ -12,6 +12,8 @@ from bicycle_mpc.control.command import Command
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.state import State
+from bicycle_mpc.ros.messages.cdr.layout import Serialised
+from bicycle_mpc.ros.messages.cdr.records import read_record
 from bicycle_mpc.ros.messages.routes import Poses, read_goal, read_path, require_line
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.background import give_way
@@ -58,7 +60,11 @@ class TaskSource:
         self._tasks.close()
 
 
-def _read_line(data: bytes) -> Poses:
+def _read_goal(data: Serialised) -> Poses:
+    return read_goal(read_record(PoseStamped, data))
+
+
+def _read_line(data: Serialised) -> Poses:
     return require_line(read_path(data, give_way))
 
 
@@ -70,13 +76,13 @@ class TaskTopics(TaskSource):
         node: StoppableNode,
         tasks: Tasks,
         kind: Any = Path,
-        read: Callable[[bytes], Poses] = _read_line,
+        read: Callable[[Serialised], Poses] = _read_line,
     ) -> None:
         super().__init__(node, tasks)
         self._stamps: dict[str, float] = {}
         self._inboxes = (
-            Inbox(node, kind, "path", read, raw=True),
-            Inbox(node, PoseStamped, "goal_pose", read_goal),
+            Inbox(node, kind, "path", read),
+            Inbox(node, PoseStamped, "goal_pose", _read_goal, bulky=False),
         )
 
     def update(self, now: float) -> None:

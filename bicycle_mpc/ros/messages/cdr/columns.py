@@ -1,11 +1,5 @@
-"""Reads long lists of messages as columns, straight from their serialised bytes.
+"""Long lists of messages as columns."""
 
-rclpy builds a Python object for every nested field, which takes seconds for a long Path. ROS 2
-sends plain CDR: fields in order, each number aligned to its size, and strings and sequences after
-a 32-bit count. The layout comes from the message class, so it suits every distribution.
-"""
-
-import importlib
 import struct
 from collections.abc import Callable
 from functools import cache
@@ -16,11 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
-
-_BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
-_PREAMBLE = 4  # bytes, from whose end alignment counts
-_ALIASES = {"boolean": "uint8", "octet": "uint8", "float": "float32", "double": "float64"}
-_BROKEN = "it cannot be unpacked: its bytes are not those of its type"
+from bicycle_mpc.ros.messages.cdr.layout import BROKEN, Member, Serialised, members, opened, text
 
 
 class _Field(NamedTuple):
@@ -32,11 +22,13 @@ class _Field(NamedTuple):
 class Table:
     """Messages of one type. Fields go by dotted names, such as `pose.position.x`."""
 
-    def __init__(self, body: np.ndarray, order: str, kind: Any, starts: np.ndarray) -> None:
+    def __init__(
+        self, body: np.ndarray, order: str, fields: list[_Field], starts: np.ndarray
+    ) -> None:
         self._body, self._order, self._count = body, order, len(starts)
         self._columns: dict[str, tuple[_Field, np.ndarray, Any]] = {}
         at = starts
-        for field in _fields(kind):
+        for field in fields:
             size, counts = field.number.itemsize, 1
             if field.per_item:
                 at = _aligned(at, 4)
@@ -71,7 +63,7 @@ class Table:
     def texts(self, name: str) -> list[str]:
         _, starts, counts = self._columns[name]
         spans = zip(starts.tolist(), (starts + counts).tolist(), strict=True)
-        return [_text(self._body.data[start:end]) for start, end in spans]
+        return [text(self._body.data[start:end]) for start, end in spans]
 
     def distinct(self, name: str, most: int) -> list[str]:
         """The first `most` different values of a string."""
@@ -79,7 +71,7 @@ class Table:
         found: list[str] = []
         while len(starts) and len(found) < most:
             first = self._body[starts[0] : starts[0] + counts[0]]
-            found.append(_text(first.data))
+            found.append(text(first.data))
             same = counts == counts[0]
             same[same] = (sliding_window_view(self._body, len(first))[starts[same]] == first).all(1)
             starts, counts = starts[~same], counts[~same]
@@ -90,26 +82,22 @@ class Table:
         ordered = number.newbyteorder(self._order)  # type: ignore[arg-type]
         numbers = np.frombuffer(self._body, ordered, len(self._body) // size)
         if not len(numbers) and len(starts):
-            raise InputError(_BROKEN)
+            raise InputError(BROKEN)
         return numbers.take(starts // size, mode="clip")  # `unpack` checks where the rows end
 
 
 def unpack(
-    kind: Any, data: bytes, limit: int, pause: Callable[[], None] = lambda: None
+    kind: Any, data: Serialised, limit: int, pause: Callable[[], None] = lambda: None
 ) -> tuple[Table, Table]:
     """For a message that ends in a list of messages: its other fields as one row, and that list.
 
     `pause` is called between rows, where they differ in size and must be walked one by one.
     """
-    order = _BYTE_ORDERS.get(data[:2])
-    if order is None or len(data) < _PREAMBLE + 4:
-        raise InputError(_BROKEN)
-    content = memoryview(data)[_PREAMBLE:]
+    order, content = opened(data)
     body = np.frombuffer(content, np.uint8)
-    name, spelling = list(kind.get_fields_and_field_types().items())[-1]
-    row_kind = _message_class(_item(spelling))
+    name, head_fields, row_fields = _layout(kind)
     read_count = struct.Struct(f"{order}I").unpack_from
-    steps = [(field.number.itemsize, field.per_item) for field in _fields(row_kind)]
+    steps = [(field.number.itemsize, field.per_item) for field in row_fields]
 
     def after(at: int) -> int:
         for size, per_item in steps:
@@ -122,7 +110,7 @@ def unpack(
         return at
 
     try:
-        head = Table(body, order, _Head(kind), np.zeros(1, int))
+        head = Table(body, order, head_fields, np.zeros(1, int))
         first = int(_aligned(head.ends, 4)[0]) + 4
         (count,) = read_count(content, first - 4)
         if count > limit:
@@ -133,59 +121,41 @@ def unpack(
         # Most lists have rows of one size, but for the first, which may be padded differently.
         stride = starts[-1] - starts[1] if len(starts) == 3 else 0
         guess = np.append(starts, starts[-1] + stride * np.arange(1, count - 2))[:count]
-        rows = Table(body, order, row_kind, guess)
+        rows = Table(body, order, row_fields, guess)
         if not np.array_equal(rows.ends[:-1], guess[1:]):
             while len(starts) < count:
                 pause()
                 starts.append(after(starts[-1]))
-            rows = Table(body, order, row_kind, np.array(starts))
+            rows = Table(body, order, row_fields, np.array(starts))
     except struct.error:
-        raise InputError(_BROKEN) from None
+        raise InputError(BROKEN) from None
     if count and rows.ends[-1] > len(body):
-        raise InputError(_BROKEN)
+        raise InputError(BROKEN)
     return head, rows
 
 
-class _Head(NamedTuple):
-    """Stands for a message class without its last field."""
-
-    kind: Any
-
-    def get_fields_and_field_types(self) -> dict[str, str]:
-        return dict(list(self.kind.get_fields_and_field_types().items())[:-1])
-
-
 @cache
-def _fields(kind: Any) -> tuple[_Field, ...]:
+def _layout(kind: Any) -> tuple[str, list[_Field], list[_Field]]:
+    """The list's name, the fields before it, and those of each of its rows."""
+    *head, rows = members(kind)
+    return rows.name, _fields(head), _fields(members(rows.item))
+
+
+def _fields(described: list[Member]) -> list[_Field]:
     fields: list[_Field] = []
-    for name, spelling in kind.get_fields_and_field_types().items():
-        item = _item(spelling)
-        if spelling == "string":
+    for name, item, is_sequence, _ in described:
+        if item is str:
             fields.append(_Field(name, np.dtype("uint8"), 1))
-        elif "/" not in item:
-            fields.append(_Field(name, np.dtype(_ALIASES.get(item, item)), int(item != spelling)))
-        elif item == spelling:
-            parts = _fields(_message_class(item))
-            fields += [part._replace(name=f"{name}.{part.name}") for part in parts]
+        elif isinstance(item, np.dtype):
+            fields.append(_Field(name, item, int(is_sequence)))
+        elif not is_sequence:
+            fields += [part._replace(name=f"{name}.{part.name}") for part in _fields(members(item))]
         else:  # points, colours: numbers of one type
-            parts = _fields(_message_class(item))
+            parts = _fields(members(item))
             (number,) = {part.number for part in parts}
             fields.append(_Field(name, number, len(parts)))
-    return tuple(fields)
-
-
-def _item(spelling: str) -> str:
-    return spelling.removeprefix("sequence<").removesuffix(">")
-
-
-def _message_class(spelling: str) -> Any:
-    package, name = spelling.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), name)
+    return fields
 
 
 def _aligned(offsets: np.ndarray, size: int) -> np.ndarray:
     return (offsets + size - 1) & -size
-
-
-def _text(characters: memoryview) -> str:
-    return str(characters, "utf-8", "replace").rstrip("\0")
