@@ -1,7 +1,9 @@
-"""The nodes of the soak: the controller with its CPU time measured, and one that does no work."""
+"""The nodes of the soak: the controller with its commands timed, and one that does no work."""
 
-import gc
+import json
 import time
+from pathlib import Path
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
@@ -20,32 +22,52 @@ from bicycle_mpc.ros.nodes.options import Interface
 EMPTY_DIAGNOSTICS = "empty/diagnostics"
 
 
-class Timed(ControllerNode):
-    """Reports CPU times, which other processes do not lengthen, each since its last report."""
+class Sent(NamedTuple):
+    """One command. Times are in s, and the processor's are those of the control thread."""
 
+    time: float
+    missed: int  # deadlines
+    gap: float  # since the command before
+    busy: float  # of that gap, on the processor
+    queued: float  # of that gap, waiting for a processor
+    making: float  # on the processor, from the start of its cycle
+
+
+class TimedSchedule(Schedule):
     def __init__(self) -> None:
-        self._cycles: list[float] = []
-        self._collections: list[float] = []
-        self._cycled_at = self._collecting_since = 0.0
+        super().__init__(RATE)
+        self._statistics = Path("/proc/thread-self/schedstat").open("rb", 0)  # noqa: SIM115
+        self._sent: list[Sent] = []
+        self._started = 0.0
+        self._before: tuple[float, float, float] | None = None
+
+    def start(self, now: float) -> float:
+        self._started = time.thread_time()
+        return super().start(now)
+
+    def sent(self, now: float) -> None:
+        missed, busy = self.missed_deadlines, time.thread_time()
+        super().sent(now)
+        self._statistics.seek(0)
+        clocks = now, busy, 1e-9 * int(self._statistics.read(100).split()[1])
+        spans = [new - old for new, old in zip(clocks, self._before or clocks, strict=True)]
+        self._sent.append(Sent(now, self.missed_deadlines - missed, *spans, busy - self._started))
+        self._before = clocks
+
+    def figures(self) -> dict[str, object]:
+        """The commands since the last call."""
+        sent, self._sent = self._sent, []
+        return {"sent": json.dumps(sent)}
+
+
+class Timed(ControllerNode):
+    def __init__(self) -> None:
         super().__init__()
-        gc.callbacks.append(self._on_collection)
-
-    def _cycle(self) -> None:
-        super()._cycle()
-        before, self._cycled_at = self._cycled_at, time.thread_time()
-        if before:  # with all that the thread did in between
-            self._cycles.append(self._cycled_at - before)
-
-    def _on_collection(self, phase: str, _: object) -> None:
-        if phase == "stop":
-            self._collections.append(time.thread_time() - self._collecting_since)
-        self._collecting_since = time.thread_time()
+        self._schedule = TimedSchedule()
 
     def _figures(self, now: float) -> dict[str, object]:
-        times = {"cycles": self._cycles, "collections": self._collections}
-        self._cycles, self._collections = [], []
-        texts = {name: " ".join(f"{each:.5f}" for each in spans) for name, spans in times.items()}
-        return super()._figures(now) | texts
+        compiled = {"compiled": self._controller.compiled}
+        return super()._figures(now) | self._schedule.figures() | compiled
 
 
 class Empty(StoppableNode):
@@ -53,7 +75,7 @@ class Empty(StoppableNode):
 
     def __init__(self) -> None:
         super().__init__("empty")
-        self._schedule = Schedule(RATE)
+        self._schedule = TimedSchedule()
         self._format = command_format(Interface(), Vehicle.load("c_class"))
         self._commands = self.create_publisher(self._format.kind, "empty/command", qos.reliable())
         self._reports = self.create_publisher(DiagnosticArray, EMPTY_DIAGNOSTICS, qos.reliable(10))
@@ -61,7 +83,7 @@ class Empty(StoppableNode):
         qos.subscribe(self, Odometry, "odom", self._hear, qos.best_effort(), raw=True)
 
     def keep_house(self) -> None:
-        figures = {"missed_deadlines": self._schedule.missed_deadlines}
+        figures = self._schedule.figures()
         self._reports.publish(
             diagnostics.diagnostics_message(self, self.now(), Mode.ACTIVE, Status.IDLE, "", figures)
         )
