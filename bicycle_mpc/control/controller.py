@@ -64,7 +64,7 @@ class Controller:
             else Follower(self._surroundings, self._limits, settings)
         )
         self._formulation: Formulation = self._follower.formulation
-        self._optimiser = Optimiser(self._formulation.problem, settings)
+        self._optimiser = Optimiser(self._formulation, settings)
         self._forecast = Forecast(self.vehicle, settings)
         self._times = settings.dt * np.arange(settings.horizon + 1)
         self._origin = np.zeros(len(State._fields))

@@ -40,7 +40,7 @@ class Follower:
         self.deviation = 0.0  # m off the route
         self.first_steering = 0.0  # rad, the command with which the reference begins
         self._surroundings, self._limits = surroundings, limits
-        self._planner = Planner(limits, settings.dt * settings.horizon)
+        self._planner = Planner(limits, settings.dt, settings.horizon)
         self._navigator: Navigator | None = None
         self._reference: Reference | None = None
         self._stalled_for = 0.0

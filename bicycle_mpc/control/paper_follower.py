@@ -101,8 +101,7 @@ class PaperFollower:
         self.deviation = max(path.deviation, navigator.off_route)
         segment, stations, stage = path.segment, [path.station], self.formulation.stage
         for step in np.diff(stage.time, prepend=0.0):
-            here = segment.sample(np.array([stations[-1]]))
-            stations.append(stations[-1] + step * float(here.speed_limit[0]))
+            stations.append(stations[-1] + step * segment.at(stations[-1]).speed_limit)
         ahead = segment.sample(np.array(stations[1:]))
         stage.reference_x[:], stage.reference_y[:] = ahead.x - state.x, ahead.y - state.y
         return path.remaining if navigator.on_last_segment else math.inf

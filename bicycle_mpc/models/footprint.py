@@ -31,10 +31,11 @@ class Footprint(NamedTuple):
 
     def clipped(self, places: Array) -> Array:
         """The point of the body that is nearest to each complex place in the body frame."""
-        low = self.offset - self.half_length, -self.half_width
-        high = self.offset + self.half_length, self.half_width
-        pairs = np.ascontiguousarray(places)[..., None].view(float)
-        return np.minimum(np.maximum(pairs, low), high).view(complex)[..., 0]
+        ahead = np.minimum(
+            np.maximum(places.real - self.offset, -self.half_length), self.half_length
+        )
+        left = np.minimum(np.maximum(places.imag, -self.half_width), self.half_width)
+        return self.offset + ahead + 1j * left
 
     def nearest_on(self, middle: Array, axis: Array, half: Array) -> Array:
         """The point of each line segment that is nearest to the outline, or inside it.

@@ -11,9 +11,8 @@ from bicycle_mpc.mpc.solvers.problem import Instance, Plan, Problem
 
 
 class Attempt(NamedTuple):
-    """A problem to solve, with positions relative to the car."""
+    """Goes with the numbers in the formulation's `instance`. Positions are relative to the car."""
 
-    instance: Instance
     is_safe: Callable[[Plan], bool]
     direction: float  # +1 forward, -1 in reverse
     fresh_guess: Callable[[], Array]  # inputs to start from, that owe nothing to earlier plans
@@ -24,6 +23,7 @@ class Formulation(Protocol):
     """Poses attempts at one problem, and reads their answers."""
 
     problem: Problem
+    instance: Instance
 
     def first_move(self, plan: Plan, situation: Situation) -> Control: ...
 

@@ -6,9 +6,9 @@ from time import perf_counter
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.mpc.formulation import Attempt
+from bicycle_mpc.mpc.formulation import Attempt, Formulation
 from bicycle_mpc.mpc.solvers.ipopt import IpoptSolver
-from bicycle_mpc.mpc.solvers.problem import Plan, Problem, Solver
+from bicycle_mpc.mpc.solvers.problem import Plan, Solver
 from bicycle_mpc.mpc.solvers.rollout import Rollout
 from bicycle_mpc.mpc.solvers.sqp import SqpSolver
 from bicycle_mpc.settings import Settings
@@ -24,10 +24,12 @@ class Solved(Enum):
 
 
 class Optimiser:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._problem, self._dt = problem, settings.dt
-        self._padded = np.zeros((2 * problem.horizon, problem.input_size))
-        self.rollout = Rollout(problem, settings.compile and settings.solver == "sqp")
+    def __init__(self, formulation: Formulation, settings: Settings) -> None:
+        self._problem = problem = formulation.problem
+        self._dt, compile = settings.dt, settings.compile and settings.solver == "sqp"
+        stages = np.minimum(np.arange(2 * problem.horizon + 1), problem.moves - 1)
+        self._stages = [stages[first:][: problem.horizon] for first in range(problem.horizon + 2)]
+        self.rollout = Rollout(problem, formulation.instance, compile)
         solver = SqpSolver if settings.solver == "sqp" else IpoptSolver
         self._solver: Solver = solver(problem, self.rollout)
         self._last: tuple[float, Array] | None = None  # when a safe plan was found, and its inputs
@@ -40,23 +42,22 @@ class Optimiser:
         self, time: float, attempt: Attempt, iterations: int, deadline: float
     ) -> tuple[Plan | None, Solved]:
         """A plan that is safe on the nonlinear model, or None if the car has to brake."""
-        instance = attempt.instance
         warm = self._shifted(time)
         guess = attempt.fresh_guess() if warm is None else warm
-        plan = self._solver.solve(instance, guess, iterations, deadline)
+        plan = self._solver.solve(guess, iterations, deadline)
         safe = plan is not None and attempt.is_safe(plan)
         if warm is not None and not (plan and safe and plan.merit < attempt.poor_merit):
             fresh = attempt.fresh_guess()
-            other = self.rollout.evaluate(instance, fresh)
+            other = self.rollout.evaluate(fresh)
             if other and (not plan or other.merit < plan.merit) and perf_counter() < deadline:
-                other = self._solver.solve(instance, fresh, iterations, deadline)
+                other = self._solver.solve(fresh, iterations, deadline)
                 if other and attempt.is_safe(other):
                     plan, safe = other, True
         if plan and safe:
             self._last, self._restart = (time, plan.inputs), None
             return plan, Solved.NEW
         if self._last is not None and time - self._last[0] <= _LONGEST_FALLBACK:
-            old = self.rollout.evaluate(instance, guess)
+            old = self.rollout.evaluate(guess)
             if old is not None and attempt.is_safe(old):
                 return old, Solved.LAST
         # Unsafe, but closer to a solution than the last guess: the next update carries on from it.
@@ -68,13 +69,16 @@ class Optimiser:
         """The last plan's inputs as seen from `time`."""
         if self._last is None:
             return self._restart
-        problem, padded, (planned_at, inputs) = self._problem, self._padded, self._last
-        padded[: problem.moves] = inputs[: problem.moves]
-        if problem.repeats_last_move:
-            padded[problem.moves :] = inputs[problem.moves - 1]
-        steps = min((time - planned_at) / self._dt, problem.horizon)
+        planned_at, inputs = self._last
+        steps = min((time - planned_at) / self._dt, self._problem.horizon)
         whole = int(steps + _SAME_STEP)
-        earlier = padded[whole : whole + problem.horizon]
+        earlier = self._later_by(whole, inputs)
         if steps - whole < _SAME_STEP:
             return earlier
-        return earlier + (steps - whole) * (padded[whole + 1 :][: problem.horizon] - earlier)
+        return earlier + (steps - whole) * (self._later_by(whole + 1, inputs) - earlier)
+
+    def _later_by(self, steps: int, inputs: Array) -> Array:
+        later = inputs.take(self._stages[steps], axis=0)
+        if not self._problem.repeats_last_move:
+            later[max(self._problem.moves - steps, 0) :] = 0.0
+        return later

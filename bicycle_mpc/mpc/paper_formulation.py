@@ -8,7 +8,7 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.models.state import Control, State
+from bicycle_mpc.models.state import Control
 from bicycle_mpc.mpc.formulation import Attempt
 from bicycle_mpc.mpc.paper_problem import (
     OBSTACLE_SLOTS,
@@ -20,6 +20,7 @@ from bicycle_mpc.mpc.paper_problem import (
 )
 from bicycle_mpc.mpc.solvers.problem import Instance, Plan
 from bicycle_mpc.mpc.symbols import vehicle_values
+from bicycle_mpc.native.kernel import writer
 from bicycle_mpc.settings import Settings
 from bicycle_mpc.world.obstacle import Obstacle
 
@@ -33,8 +34,11 @@ class PaperFormulation:
     def __init__(self, limits: Limits, settings: Settings) -> None:
         self.problem = paper_problem(settings)
         self._held = Control(0.0, 0.0) if holds_moves(settings) else ()
-        self._stages = np.zeros((settings.horizon, len(Stage._fields)))
-        self.stage = Stage(*self._stages.T)  # views of its columns
+        self.instance = instance = Instance.of(self.problem)
+        self.stage = Stage(*instance.stages.T)  # views of its columns
+        self._write_start = writer(instance.start)
+        self._write_slots = writer(instance.shared[-len(_EMPTY_SLOTS) :])
+        self._attempt = Attempt(self._is_safe, 1.0, self._coasting)
         self.stage.time[:] = settings.dt * np.arange(1, settings.horizon + 1)
         self.stage.free[: self.problem.moves] = 1.0
         self._least: list[float] = []  # m, the gap to each slot's obstacle that a plan must keep
@@ -52,23 +56,21 @@ class PaperFormulation:
             max_yaw_rate=settings.max_yaw_rate,
             steering_offset=vehicle.steering_offset,
         )
-        self._shared = np.array([*vehicle_values(vehicle), *shared, *_EMPTY_SLOTS])
-        self._slots = self._shared[-len(_EMPTY_SLOTS) :]
+        self.instance.shared[:] = *vehicle_values(vehicle), *shared, *_EMPTY_SLOTS
         self.stage.allowance[:] = -self._limits.margin
         # No input moves a first-order model's first position. Were an intrusion there to set the
         # slack, the whole plan could intrude as far.
         if settings.model != "refined":
             self.stage.allowance[0] = _ANY_INTRUSION
-        self._lower = np.array(Control(-vehicle.max_braking, -vehicle.max_steering))
-        self._upper = np.array(Control(vehicle.max_acceleration, vehicle.max_steering))
+        self.instance.lower[:] = Control(-vehicle.max_braking, -vehicle.max_steering)
+        self.instance.upper[:] = Control(vehicle.max_acceleration, vehicle.max_steering)
 
     def pose(self, situation: Situation) -> Attempt:
         """For the reference that has been written into `stage`."""
-        state = situation.state
-        self._fill_slots(situation.obstacles, state)
-        start = (0.0, 0.0, state.yaw, max(state.u, 0.0), state.v, state.yaw_rate, *self._held)
-        instance = Instance(start, self._stages, self._shared, self._lower, self._upper)
-        return Attempt(instance, self._is_safe, 1.0, self._coasting)
+        x, y, yaw, u, v, yaw_rate = situation.state
+        self._fill_slots(situation.obstacles, x, y)
+        self._write_start(0.0, 0.0, yaw, max(u, 0.0), v, yaw_rate, *self._held)
+        return self._attempt
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
         return Control(*plan.inputs[0].tolist())
@@ -87,18 +89,18 @@ class PaperFormulation:
                 return False
         return True
 
-    def _fill_slots(self, obstacles: Sequence[Obstacle], state: State) -> None:
+    def _fill_slots(self, obstacles: Sequence[Obstacle], x: float, y: float) -> None:
         def gap(obstacle: Obstacle) -> float:
-            return math.hypot(obstacle.x - state.x, obstacle.y - state.y) - obstacle.radius
+            return math.hypot(obstacle.x - x, obstacle.y - y) - obstacle.radius
 
         if len(obstacles) > OBSTACLE_SLOTS:
             obstacles = sorted(obstacles, key=gap)[:OBSTACLE_SLOTS]
         values: list[float] = []
         self._least = []
         for each in obstacles:
-            values += Slot(each.x - state.x, each.y - state.y, each.radius, each.vx, each.vy)
+            values += Slot(each.x - x, each.y - y, each.radius, each.vx, each.vy)
             # A car that starts inside an obstacle may stay or leave, but not go deeper.
             self._least.append(
                 min(gap(each) - _ALLOWED_CREEP, -_ALLOWED_INTRUSION) - self._limits.margin
             )
-        self._slots[:] = values + _EMPTY_SLOTS[len(values) :]
+        self._write_slots(*values, *_EMPTY_SLOTS[len(values) :])

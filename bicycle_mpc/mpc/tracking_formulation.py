@@ -9,34 +9,37 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.driven import DrivenCar
-from bicycle_mpc.models.state import Control, State, V
+from bicycle_mpc.models.state import YAW, Control, State
 from bicycle_mpc.mpc.formulation import Attempt
-from bicycle_mpc.mpc.obstacle_slots import obstacle_terms
+from bicycle_mpc.mpc.obstacle_slots import ObstacleSlots
 from bicycle_mpc.mpc.solvers.problem import Instance, Plan
 from bicycle_mpc.mpc.tracking_guess import feed_forward
-from bicycle_mpc.mpc.tracking_problem import Actuation, Rates, Stage, tracking_problem
-from bicycle_mpc.mpc.tracking_values import Course, Moment, Tuning, values_function
-from bicycle_mpc.native.kernel import Kernel
-from bicycle_mpc.planning.lateral_offset import trace
+from bicycle_mpc.mpc.tracking_problem import Actuation, Stage, tracking_problem
+from bicycle_mpc.mpc.tracking_values import Moment, Tuning, values_function
+from bicycle_mpc.native.kernel import Kernel, writer
 from bicycle_mpc.planning.reference import Reference
-from bicycle_mpc.planning.speed_profile import timetable
+from bicycle_mpc.planning.timetable import STATION
 from bicycle_mpc.settings import Settings
 
 _LEAST_DRIVE = 0.1  # share of the drive that the model has to spare, whatever the slope
 _POOR_MERIT = 50.0  # a stage
 _ROLLING_SPEED = 0.005  # m/s
-_UPPER_RATES = np.ones(len(Rates._fields))
-_LOWER_RATES = -_UPPER_RATES
+_POSE = np.s_[:, : YAW + 1]  # of states, and of the stages' reference
 
 
 class TrackingFormulation:
     def __init__(self, limits: Limits, settings: Settings) -> None:
         self.problem = tracking_problem(settings)
         self.reference_speed = 0.0  # m/s, the highest that the last attempt asks for
-        self._times = settings.dt * np.arange(1, settings.horizon + 1)
+        self.instance = instance = Instance.of(self.problem)
+        times = settings.dt * np.arange(1, settings.horizon + 1)
+        self._slots = ObstacleSlots(times, settings.compile)
         self._actuation = Actuation(0.0, 0.0, 0.0, 0.0)  # at the start of the last attempt
-        self._kernel = Kernel(values_function(settings.model, settings.horizon), settings.compile)
-        self._stage = Stage(*self._kernel.arrays["stages"].T)  # views of its columns
+        function, arrays = values_function(settings.model, len(times)), {"shared": instance.shared}
+        self._kernel = Kernel(function, settings.compile, arrays)
+        self._stage = Stage(*arrays["reference"].T)  # views of its columns
+        self._references, self._obstacles = np.hsplit(instance.stages, [len(Stage._fields)])
+        self._write_start, self._write_moment = writer(instance.start), writer(arrays["moment"])
         self.configure(limits, settings)
 
     def configure(self, limits: Limits, settings: Settings) -> None:
@@ -48,20 +51,15 @@ class TrackingFormulation:
         direction = reference.segment.direction
         car = _able_to_move(situation, direction)
         self._actuation = _actuation(situation, car, direction)
-        stages, shared = self._values(situation, reference, car)
+        self._references[:] = values = self._values(situation, reference, car)
         self.reference_speed = max(stage.speed.tolist())
         nearby = reference.profile.nearby
-        slots, is_safe = obstacle_terms(state, stage, self._times, nearby, limits, direction)
-        start = State(0.0, 0.0, state.yaw, max(state.u * direction, 0.0) * direction, *state[V:])
-        instance = Instance(
-            start=(*start, *self._actuation),
-            stages=np.concatenate((stages, slots), axis=1),
-            shared=shared.copy(),
-            lower=_LOWER_RATES,
-            upper=_UPPER_RATES,
-        )
-        guess = partial(feed_forward, stage, shared, start, self._actuation, limits)
-        return Attempt(instance, is_safe, direction, guess, _POOR_MERIT * len(self._times))
+        self._obstacles[:] = self._slots.around(state, values[_POSE], nearby, limits, direction)
+        _, _, yaw, u, v, yaw_rate = state
+        start = State(0.0, 0.0, yaw, max(u * direction, 0.0) * direction, v, yaw_rate)
+        self._write_start(*start, *self._actuation)
+        guess = partial(feed_forward, stage, self.instance.shared, start, self._actuation, limits)
+        return Attempt(self._is_safe, direction, guess, _POOR_MERIT * len(values))
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
         """The plan's commands one period on, so that rate limits hold at any update rate."""
@@ -77,24 +75,24 @@ class TrackingFormulation:
     def steering(self, plan: Plan) -> Array:
         return Actuation(*plan.states[:, len(State._fields) :].T).steering
 
-    def _values(
-        self, situation: Situation, reference: Reference, car: DrivenCar
-    ) -> tuple[Array, Array]:
-        (segment, lateral, profile, motion), arrays = reference, self._kernel.arrays
+    def _is_safe(self, plan: Plan) -> bool:
+        return self._slots.are_clear(plan.states[_POSE])
+
+    def _values(self, situation: Situation, reference: Reference, car: DrivenCar) -> Array:
+        (segment, profile, _, timetable), arrays = reference, self._kernel.arrays
         settings, limits, stated = self._settings, self._limits, situation.command_limits
         if stated is not self._tuned_for:
             arrays["tuning"][:], self._tuned_for = Tuning.of(stated, limits, settings), stated
-        distance, speeds = timetable(profile, motion, settings.dt, settings.horizon, limits)
-        path = trace(segment, lateral, np.interp(distance, profile.distance, profile.stations))
-        arrays["course"][:] = Course(distance, speeds, *path[:-1])
+        arrays["timetable"][:] = timetable
+        arrays["line"][:] = segment.rows_at(timetable[:, STATION])
         x, y, yaw, u, _, _ = situation.state
         acceleration, period = self._actuation.acceleration, situation.period
         now = Moment(
             x, y, yaw, u, segment.direction, acceleration, profile.stop, period, situation.sliding
         )
-        arrays["moment"][:] = now + car
+        self._write_moment(*now, *car)
         self._kernel.run()
-        return arrays["stages"], arrays["shared"]
+        return arrays["reference"]
 
 
 def _able_to_move(situation: Situation, direction: float) -> DrivenCar:

@@ -15,7 +15,7 @@ from bicycle_mpc.settings import Settings, free_moves
 
 _USEFUL_DEMAND = 2.0  # grips, asked of a linear tyre: the curve then gives 96 % of one
 _FREE_SLIP, _SLIP_ERROR = 0.02, 0.005  # rad
-OBSTACLE_SLOTS = 3  # a stage; each stage takes the obstacles nearest to it
+OBSTACLE_SLOTS = 4  # a stage: one for each quarter of the body
 
 
 class Actuation(NamedTuple):
@@ -39,9 +39,9 @@ class Stage(NamedTuple):
 
     x: Any
     y: Any
+    yaw: Any
     heading: Any
     curvature: Any
-    yaw: Any
     speed: Any
     speed_limit: Any
     to_stop: Any  # m from here to the line not to cross

@@ -15,6 +15,10 @@ from bicycle_mpc.models.driven import DrivenCar
 from bicycle_mpc.models.vehicle import GRAVITY
 from bicycle_mpc.mpc.symbols import named_symbols
 from bicycle_mpc.mpc.tracking_problem import Shared, Stage
+from bicycle_mpc.native.tracing import columns, traced
+from bicycle_mpc.planning.lateral_offset import offset_from
+from bicycle_mpc.planning.segment import Samples
+from bicycle_mpc.planning.timetable import Waypoint
 from bicycle_mpc.settings import Settings, free_moves
 
 # Errors that cost one unit a step at unit weights. Lengths scale with the car, speeds by Froude.
@@ -103,20 +107,26 @@ class Tuning(NamedTuple):
 
 @cache
 def values_function(model: str, horizon: int) -> casadi.Function:
-    """Gives one `Stage` a column, and the `DrivenCar` followed by `Shared`."""
-    table = casadi.SX.sym("course", horizon, len(Course._fields))
+    """Takes a `Waypoint` a column, and the segment's `Samples` there.
+
+    Gives one `Stage` a column, and the `DrivenCar` followed by `Shared`.
+    """
+    timetable = casadi.SX.sym("timetable", len(Waypoint._fields), horizon)
+    line = casadi.SX.sym("line", len(Samples._fields), horizon)
     now, car, tuning = named_symbols(Moment), named_symbols(DrivenCar), named_symbols(Tuning)
-    path = Course(*casadi.horzsplit(table))
+    _, distance, speed, *lateral = traced(timetable.T)
+    *samples, _ = offset_from(Samples(*traced(line.T)), *lateral)
+    path = Course(*map(columns, (distance, speed, *samples)))
     stage, shared = _stage(path, now, car, tuning, model), _shared(path, now, car, tuning)
     return casadi.Function(
         "tracking_values",
-        [table, casadi.vertcat(*now, *car), casadi.vertcat(*tuning)],
+        [timetable, line, casadi.vertcat(*now, *car), casadi.vertcat(*tuning)],
         [
             casadi.densify(casadi.horzcat(*stage).T),
             casadi.vertcat(*car, *shared),
         ],
-        ["course", "moment", "tuning"],
-        ["stages", "shared"],
+        ["timetable", "line", "moment", "tuning"],
+        ["reference", "shared"],
     )
 
 

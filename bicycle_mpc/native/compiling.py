@@ -19,7 +19,16 @@ from bicycle_mpc.native import compile_job
 
 # No fused or reordered arithmetic: results match CasADi's interpreter bit for bit, so it does not
 # matter when a run switches over.
-_FLAGS = ("-O1", "-ffp-contract=off", "-fno-builtin", "-fPIC", "-shared")
+_FLAGS = ("-O2", "-ffp-contract=off", "-fno-builtin", "-fno-math-errno", "-fPIC", "-shared")
+# These are exact, so they need not be calls into the C library.
+_PRELUDE = """#include <math.h>
+#define sqrt __builtin_sqrt
+#define fabs __builtin_fabs
+static inline double larger(double a, double b) { return a > b || b != b ? a : b; }
+static inline double smaller(double a, double b) { return a < b || b != b ? a : b; }
+#define fmax larger
+#define fmin smaller
+"""
 _BUILDING: list["Library"] = []
 
 
@@ -31,7 +40,7 @@ class Library:
         generator = casadi.CodeGenerator("stage")
         for function in functions:
             generator.add(function)
-        source = generator.dump()
+        source = _PRELUDE + generator.dump()
         target = (sys.platform, platform.machine(), platform.libc_ver(), _FLAGS)
         self._key = compile_job.checksum(f"{target}{source}".encode())
         with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: there is no home folder

@@ -1,7 +1,8 @@
 """Calls a CasADi function on fixed NumPy arrays, which skips some 20 µs of conversion a call."""
 
+import struct
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import casadi
 import numpy as np
@@ -72,6 +73,11 @@ class Kernel:
                     self.arrays[name] = _storage(sparsity(name))
                 if self.arrays[name].size:
                     bind(index, self.arrays[name].reshape(-1).data)
+
+
+def writer(array: Array) -> Callable[..., None]:
+    """Fills a contiguous array with its arguments, in a third of the time that NumPy takes."""
+    return partial(struct.Struct(f"{array.size}d").pack_into, array.data, 0)
 
 
 def _storage(sparsity: casadi.Sparsity) -> Array:

@@ -29,14 +29,11 @@ def no_offset(stations: Array) -> LateralOffset:
 
 def trace(segment: Segment, lateral: LateralOffset | None, stations: Array) -> Samples:
     """The path at the segment's `stations`, with the corridor measured from the path."""
-    line = segment.sample(stations)
-    if stations[0] < 0 and not segment.closed:
-        before = np.minimum(stations, 0.0)
-        x, y = line.x + before * np.cos(line.heading), line.y + before * np.sin(line.heading)
-        line = line._replace(x=x, y=y)
-    if lateral is None:
-        return line
-    _, offset, slope, bend, yaw = lateral.at(stations)
+    line = Samples(*segment.rows_at(stations).T)
+    return line if lateral is None else offset_from(line, *lateral.at(stations)[1:])
+
+
+def offset_from(line: Samples, offset: Array, slope: Array, bend: Array, yaw: Array) -> Samples:
     shrink = np.maximum(1 - line.curvature * offset, 0.2)  # the inside of a bend is shorter
     angle = np.arctan2(slope, shrink)
     return line._replace(

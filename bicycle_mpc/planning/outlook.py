@@ -29,6 +29,14 @@ class Extent(NamedTuple):
     time: float  # s ahead
     stations: int
 
+    def covering(self, time: float) -> "Extent":
+        """Longer if need be, with stations no further apart."""
+        times = max(time / self.time, 1.0)
+        return Extent(times * self.time, math.ceil(times * (self.stations - 1)) + 1)
+
+
+CHOICE_EXTENT = Extent(5.0, 64)  # of the lateral offset. Speeds are planned to the horizon's end
+
 
 class Outlook:
     def __init__(
@@ -42,6 +50,14 @@ class Outlook:
     ) -> None:
         self.segment, self._extent, self.motion, self.limits = segment, extent, motion, limits
         self.surroundings, self._stray = surroundings, stray
+
+    @property
+    def for_choice(self) -> "Outlook":
+        """The part of it in which a lateral offset is chosen."""
+        if self._extent == CHOICE_EXTENT:
+            return self
+        rest = self.motion, self.surroundings, self._stray, self.limits
+        return Outlook(self.segment, CHOICE_EXTENT, *rest)
 
     @cached_property
     def grid(self) -> Array:

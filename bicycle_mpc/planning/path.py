@@ -62,8 +62,7 @@ class Path:
         segment = self.segment
         self.station, self.offset, _ = segment.project(state.x, state.y, self.station, reach)
         segment.plan_speeds(limits, self.station)
-        row = segment.sample(np.array([self.station]))
-        self.here = Samples._make([value.item() for value in row])
+        self.here = segment.at(self.station)
         wanted = self.here.heading - self.here.sideslip
         self.heading_error = wrap_angle(_facing(state, segment) - wanted)
 
@@ -96,7 +95,7 @@ class Path:
             return False
         segment, near = self.segments[other.index], NEAR_ENOUGH * limits.vehicle.length
         at = min(max(other.station, 0.0), other.segment.end)
-        x, y, heading, *_ = (value.item() for value in other.segment.sample(np.array([at])))
+        x, y, heading, *_ = other.segment.at(at)
         station, offset, own_heading = segment.project(x, y, at, near)
         if max(abs(station - at), abs(offset)) > near or math.cos(own_heading - heading) < 0.9:
             return False

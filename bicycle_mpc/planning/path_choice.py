@@ -34,7 +34,8 @@ class PathChoice:
     def __init__(
         self, outlook: Outlook, present: LateralOffset | None, profile: SpeedProfile, qp: DenseQp
     ) -> None:
-        self._outlook, self._present, self._profile, self._qp = outlook, present, profile, qp
+        self._whole, self._outlook = outlook, outlook.for_choice
+        self._present, self._profile, self._qp = present, profile, qp
 
     @property
     def needless(self) -> bool:
@@ -53,7 +54,7 @@ class PathChoice:
             for sides in self._sides(blocks)[:_CHOICES_TRIED]:
                 lateral = self._around(blocks, sides)
                 if lateral is not self._present:
-                    found = plan_speed(self._outlook, lateral)
+                    found = plan_speed(self._whole, lateral)
                     if is_better(found, profile):
                         chosen, profile = lateral, found
                 if profile.cost == 0:

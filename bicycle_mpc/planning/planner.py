@@ -8,18 +8,17 @@ import numpy as np
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.lateral_offset import LateralOffset
-from bicycle_mpc.planning.offset_qp import KNOTS, OffsetProgram, offset_solver
-from bicycle_mpc.planning.outlook import Extent, Outlook
+from bicycle_mpc.planning.offset_qp import OffsetProgram, offset_solver
+from bicycle_mpc.planning.outlook import CHOICE_EXTENT, Outlook
 from bicycle_mpc.planning.path import Path
 from bicycle_mpc.planning.path_choice import PathChoice, Refinement, is_better
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.planning.speed_planning import plan_speed
 from bicycle_mpc.planning.speed_profile import Motion, SpeedProfile
+from bicycle_mpc.planning.timetable import Timetable
 from bicycle_mpc.world.surroundings import Surroundings
 
-_LOOK_AHEAD = 5.0  # s, or the horizon if that is longer
-_STATIONS_PER_KNOT = 3
 _CHOICE_PERIOD = 0.29  # s between choices of path, while the world changes or stops the car
 _QUIET_PERIOD = 0.99  # s otherwise
 _PROFILE_LIFE = 0.49  # s for which a speed profile holds in a world that does not change
@@ -37,11 +36,12 @@ class _Held(NamedTuple):
 
 
 class Planner:
-    def __init__(self, limits: Limits, horizon_time: float) -> None:
+    def __init__(self, limits: Limits, dt: float, steps: int) -> None:
         self.limits = limits
-        look_ahead = max(_LOOK_AHEAD, horizon_time)
-        stride = math.ceil(_STATIONS_PER_KNOT * look_ahead / _LOOK_AHEAD)
-        self._extent = Extent(look_ahead, stride * (KNOTS - 1) + 1)
+        self._extent = extent = CHOICE_EXTENT.covering(dt * steps)
+        # A profile adds the car's own station, and that of its shortest stop.
+        stations = extent.stations + 2, CHOICE_EXTENT.stations
+        self._timetable = Timetable(dt, steps, stations, limits.compile)
         self._qp = offset_solver()
         self.forget()
 
@@ -66,9 +66,10 @@ class Planner:
         strayed = self._has_strayed(path, motion)
         outlook = Outlook(segment, self._extent, motion, surroundings, self.stray, limits)
         if strayed:
-            self._restart(self._from_the_car(outlook, path, situation))
+            self._restart(self._from_the_car(outlook.for_choice, path, situation))
         profile = self._improved(outlook, self._present_profile(outlook), situation.period)
-        return Reference(segment, self._lateral, profile, motion)
+        timetable = self._timetable.of(profile, self._lateral, motion, limits)
+        return Reference(segment, profile, motion, timetable)
 
     def _restart(self, lateral: LateralOffset | None) -> None:
         self._lateral = lateral

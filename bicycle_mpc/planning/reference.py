@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bicycle_mpc.planning.lateral_offset import LateralOffset
+from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.planning.speed_profile import Motion, SpeedProfile
 
@@ -11,6 +11,6 @@ class Reference(NamedTuple):
     """The path to drive, which is a segment and an offset from it, and how fast."""
 
     segment: Segment
-    lateral: LateralOffset | None
     profile: SpeedProfile
     motion: Motion  # where the profile starts
+    timetable: Array  # one `Waypoint` a prediction step

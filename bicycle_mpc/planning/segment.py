@@ -17,17 +17,23 @@ _WINDOW = 4096  # samples whose speeds are planned again when the limits change
 
 
 class Samples(NamedTuple):
-    """Points of the centre of gravity's line. Left is as seen in the direction of travel."""
+    """Points of the centre of gravity's line. Left is as seen in the direction of travel.
 
-    x: Array
-    y: Array
-    heading: Array  # rad, of travel, continuous
-    curvature: Array  # 1/m
-    sideslip: Array  # rad, from the body's axis to the heading, at low speed
-    left: Array  # m to the corridor's edge
-    right: Array
-    speed_limit: Array  # m/s, the route's own
-    speed: Array  # m/s, planned for the bends ahead too
+    The fields are arrays, floats or symbols.
+    """
+
+    x: Any
+    y: Any
+    heading: Any  # rad, of travel, continuous
+    curvature: Any  # 1/m
+    sideslip: Any  # rad, from the body's axis to the heading, at low speed
+    left: Any  # m to the corridor's edge
+    right: Any
+    speed_limit: Any  # m/s, the route's own
+    speed: Any  # m/s, planned for the bends ahead too
+
+
+_HEADING = Samples._fields.index("heading")
 
 
 class Placement(NamedTuple):
@@ -66,7 +72,8 @@ class Segment:
         self.placement = Placement()  # applied on reading, so that moving costs nothing
         self._table = np.column_stack(samples)
         self._columns = Samples(*self._table.T)
-        self._turn = samples.heading[-1] - samples.heading[0]
+        self._places = samples.x + 1j * samples.y
+        self._turn = float(samples.heading[-1] - samples.heading[0])
         self._swing = np.gradient(samples.sideslip, spacing)
         self._plan(limits, 0, len(self._table))
         self._planned = limits, -math.inf, math.inf  # and the stations for which that holds
@@ -86,20 +93,27 @@ class Segment:
 
     def sample(self, stations: Array) -> Samples:
         """Stations beyond an open segment's ends give those ends."""
-        if self.closed:
-            laps, stations = np.divmod(stations, self.lap)
-        position = np.minimum(np.maximum(stations, 0.0), self.lap) / self.spacing
-        index = np.minimum(position.astype(int), len(self._table) - 2)
-        before = self._table[index]
-        rows = before + (position - index)[:, None] * (self._table[index + 1] - before)
-        found = Samples(*rows.T)
-        if self.closed:
-            found.heading[:] += laps * self._turn
-        if any(self.placement):
-            places = self.placement.of(found.x + 1j * found.y)
-            found.x[:], found.y[:] = places.real, places.imag
-            found.heading[:] += self.placement.turn
-        return found
+        return Samples(*self._within_ends(stations).T)
+
+    def rows_at(self, stations: Array) -> Array:
+        """One sample a row, for rising stations. Before its start, a segment runs straight."""
+        rows = self._within_ends(stations)
+        if stations.item(0) < 0 and not self.closed:
+            line, before = Samples(*rows.T), np.minimum(stations, 0.0)
+            line.x[:] += before * np.cos(line.heading)
+            line.y[:] += before * np.sin(line.heading)
+        return rows
+
+    def at(self, station: float) -> Samples:
+        """One sample, as floats."""
+        laps, station = divmod(station, self.lap) if self.closed else (0.0, station)
+        position = min(max(station, 0.0), self.lap) / self.spacing
+        index = min(int(position), len(self._table) - 2)
+        share, (before, after) = position - index, self._table[index : index + 2].tolist()
+        x, y, heading, *rest = [a + share * (b - a) for a, b in zip(before, after, strict=True)]
+        place = self.placement.of(complex(x, y))
+        heading += laps * self._turn + self.placement.turn
+        return Samples(place.real, place.imag, heading, *rest)
 
     def project(self, x: float, y: float, near: float, reach: float) -> tuple[float, float, float]:
         """The station nearest to a point within `reach` of `near`, the point's offset to the left,
@@ -107,19 +121,41 @@ class Segment:
         """
         place, line = self.placement.undone(complex(x, y)), self._columns
         reach = min(reach, self.lap / 2) if self.closed else reach
-        first, last = (round((near + side) / self.spacing) for side in (-reach, reach))
+        first, last = round((near - reach) / self.spacing), round((near + reach) / self.spacing)
+        count = len(self._table) - self.closed  # of samples that differ
         if not self.closed:
-            first, last = (min(max(index, 0), len(self._table) - 1) for index in (first, last))
-        rows = self._rows(np.arange(first, last + 1))
-        best = int(np.hypot(line.x[rows] - place.real, line.y[rows] - place.imag).argmin())
-        row = int(rows[best])
+            first, last = min(max(first, 0), count - 1), min(max(last, 0), count - 1)
+        start = first % count
+        places = self._places[start : start + last + 1 - first]
+        if len(places) <= last - first:  # on into the next lap
+            places = self._places[np.arange(first, last + 1) % count]
+        best = int(np.abs(places - place).argmin())
+        row = (first + best) % count
         heading, curvature = line.heading.item(row), line.curvature.item(row)
-        seen = (place - complex(line.x.item(row), line.y.item(row))) * cmath.rect(1.0, -heading)
+        seen = (place - self._places.item(row)) * cmath.rect(1.0, -heading)
         along, left = seen.real, seen.imag
         along /= max(1 - curvature * left, 0.5) if abs(along) < self.spacing else 1.0
         turned = curvature * min(max(along, -self.spacing), self.spacing)
         station = (first + best) * self.spacing + along
         return station, left, heading + turned + self.placement.turn
+
+    def _within_ends(self, stations: Array) -> Array:
+        if self.closed:
+            laps, stations = np.divmod(stations, self.lap)
+        position = np.maximum(stations, 0.0) / self.spacing
+        index = position.astype(int)
+        rows = self._table.take(index, 0, mode="clip")
+        change = self._table[1:].take(index, 0, mode="clip") - rows
+        change *= (position - index)[:, None]
+        rows += change
+        if self.closed:
+            rows[:, _HEADING] += laps * self._turn
+        if any(self.placement):
+            found = Samples(*rows.T)
+            places = self.placement.of(found.x + 1j * found.y)
+            found.x[:], found.y[:] = places.real, places.imag
+            found.heading[:] += self.placement.turn
+        return rows
 
     def _rows(self, indices: np.ndarray) -> np.ndarray:
         last = len(self._table) - 1

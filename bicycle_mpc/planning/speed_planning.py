@@ -111,13 +111,13 @@ def _early_for_lower_limits(limit: Array, posted: Array, distance: Array, limits
 
 def _braking_within_grip(limit: Array, distance: Array, curvature: Array, limits: Limits) -> Array:
     """Braking into a bend has only the grip that the bend leaves."""
-    if spare_grip(limits.lateral_acceleration, limits) >= limits.braking:
+    if spare_grip(limits.lateral_acceleration, limits.grip) >= limits.braking:
         return limit
     squared, bends, steps = (limit**2).tolist(), curvature.tolist(), np.diff(distance).tolist()
     for index in range(len(steps) - 1, -1, -1):
         after = squared[index + 1]
         if squared[index] > after:
-            braking = min(limits.braking, spare_grip(after * bends[index], limits))
+            braking = min(limits.braking, spare_grip(after * bends[index], limits.grip))
             squared[index] = min(squared[index], after + 2 * braking * steps[index])
     return np.sqrt(squared)
 

@@ -1,13 +1,14 @@
-"""How fast to drive a path and where to stop on it, and the motion in time that this gives."""
+"""How fast to drive a path and where to stop on it."""
 
 import math
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
+from bicycle_mpc.models.algebra import FLOATS, Algebra
 from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
 
 _LEAST_GRIP = 0.3  # of the planned grip, left for the speed even at the limit of cornering
@@ -86,52 +87,6 @@ def travel_times(distance: Array, speeds: Array, limits: Limits) -> Array:
     return times
 
 
-def spare_grip(lateral_acceleration: float, limits: Limits) -> float:
+def spare_grip(lateral_acceleration: Any, grip: Any, ops: Algebra = FLOATS) -> Any:
     """What cornering leaves for driving or braking, in m/s²: the friction circle."""
-    return math.sqrt(
-        max(limits.grip**2 - lateral_acceleration**2, (_LEAST_GRIP * limits.grip) ** 2)
-    )
-
-
-def timetable(
-    profile: SpeedProfile, motion: Motion, dt: float, steps: int, limits: Limits
-) -> tuple[Array, Array]:
-    """The distance and the speed after each of `steps` steps."""
-    car, speed, drive, stop = (
-        limits.vehicle,
-        motion.speed,
-        max(motion.acceleration, 0.0),
-        profile.stop,
-    )
-    distances, squares = profile.distance.tolist(), (profile.limit**2).tolist()
-    braking = profile.braking
-    if speed**2 > 2 * braking * stop:
-        braking = min(speed**2 / (2 * max(stop, 1e-9)), car.max_braking)
-    half_step, covered, index, last = braking * dt / 2, 0.0, 1, len(distances) - 1
-    places, speeds = [], []
-    for _ in range(steps):
-        ahead = covered + speed * dt
-        while index < last and distances[index] < ahead:
-            index += 1
-        before, squared = distances[index - 1], squares[index]
-        if squared != squares[index - 1] and ahead < distances[index]:
-            share = (distances[index] - ahead) / (distances[index] - before + 1e-9)
-            squared = max(squared + share * (squares[index - 1] - squared), 0.0)
-        wanted = math.sqrt(squared)
-        if drive < car.max_acceleration:
-            drive += limits.jerk * dt
-        if wanted > speed:
-            grip = spare_grip(speed**2 * profile.curvature.item(index - 1), limits)
-            wanted = min(wanted, speed + dt * min(drive, car.max_acceleration, grip))
-        elif wanted < speed:
-            wanted = max(wanted, speed - limits.catch_up_braking * dt)
-        # No higher than the speed at the end of this step from which the stop can still be made.
-        room = stop - covered - speed * dt / 2
-        if wanted * (wanted + 2 * half_step) > 2 * braking * room:
-            stoppable = math.sqrt(half_step**2 + 2 * braking * max(room, 0.0)) - half_step
-            wanted = max(stoppable, speed - car.max_braking * dt, 0.0)
-        covered += (speed + wanted) * dt / 2
-        speed = wanted
-        places.append(covered)
-        speeds.append(speed)
-    return np.array(places), np.array(speeds)
+    return ops.sqrt(ops.maximum(grip**2 - lateral_acceleration**2, (_LEAST_GRIP * grip) ** 2))

@@ -4,7 +4,7 @@ import casadi
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.mpc.solvers.problem import Instance, Plan, Problem
+from bicycle_mpc.mpc.solvers.problem import Plan, Problem
 from bicycle_mpc.mpc.solvers.rollout import Rollout
 
 _OPTIONS = {
@@ -50,11 +50,9 @@ class IpoptSolver:
         self._upper_rows = np.r_[np.zeros(states.numel()), np.full(relaxed.numel(), np.inf)]
         self._multipliers: dict[str, casadi.DM] = {}
 
-    def solve(
-        self, instance: Instance, guess: Array, iterations: int, deadline: float
-    ) -> Plan | None:
+    def solve(self, guess: Array, iterations: int, deadline: float) -> Plan | None:
         """The budgets are ignored: a reference has to converge."""
-        initial = self._rollout.evaluate(instance, guess)
+        instance, initial = self._rollout.instance, self._rollout.evaluate(guess)
         if initial is None:
             return None
         moves, slacks = self._problem.horizon, np.zeros(len(self._problem.penalties))
@@ -73,4 +71,4 @@ class IpoptSolver:
             return None
         self._multipliers = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
         found = result["x"].full()[: guess.size].reshape(guess.shape)
-        return self._rollout.evaluate(instance, found)
+        return self._rollout.evaluate(found)

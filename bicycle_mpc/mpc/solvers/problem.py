@@ -6,19 +6,19 @@
 Every constraint is soft, so there is always a solution. A large penalty makes it exact.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import casadi
+import numpy as np
 
 from bicycle_mpc.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The structure, which is fixed. All numbers come with each `Instance`."""
+    """The structure, which is fixed. Its numbers are in an `Instance`."""
 
     # (state, input, stage values, shared values) -> (next state, residuals, constraints)
     stage: casadi.Function
@@ -54,11 +54,19 @@ def stage_function(
 
 
 class Instance(NamedTuple):
-    start: Sequence[float]
+    """A problem's numbers. Solvers read these very arrays, so they are changed in place."""
+
+    start: Array
     stages: Array  # one row a stage
     shared: Array
     lower: Array  # bounds on one input
     upper: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Instance":
+        stages = np.zeros((problem.horizon, problem.stage.size1_in("stage")))
+        shared, moves = np.zeros(problem.stage.size1_in("shared")), problem.input_size
+        return cls(np.zeros(problem.state_size), stages, shared, -np.ones(moves), np.ones(moves))
 
 
 class Plan(NamedTuple):
@@ -71,7 +79,5 @@ class Plan(NamedTuple):
 
 
 class Solver(Protocol):
-    def solve(
-        self, instance: Instance, guess: Array, iterations: int, deadline: float
-    ) -> Plan | None:
+    def solve(self, guess: Array, iterations: int, deadline: float) -> Plan | None:
         """Improve on the inputs in `guess`; None on failure. `deadline` is on `perf_counter`."""

@@ -4,45 +4,38 @@ import math
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.mpc.solvers.problem import Instance, Plan, Problem
-from bicycle_mpc.mpc.solvers.sweeps import Scores, Sweeps, sweeps
+from bicycle_mpc.mpc.solvers.sweeps import Sweeps, sweeps
 from bicycle_mpc.native.kernel import Kernel
 
 
 class Rollout:
-    """`sweeps` holds kernels that all work on `arrays`."""
+    """`sweeps` holds kernels that all work on `arrays`, the instance's among them."""
 
-    def __init__(self, problem: Problem, compile: bool) -> None:
+    def __init__(self, problem: Problem, instance: Instance, compile: bool) -> None:
         functions = sweeps(problem)
-        self.arrays: dict[str, Array] = {}
+        self.instance = instance
+        self.arrays: dict[str, Array] = instance._asdict()
         self.sweeps = Sweeps(*(Kernel(each, compile, self.arrays, functions) for each in functions))
         self.arrays["penalties"][:] = problem.penalties
+        self.inputs, self._scores = self.arrays["inputs"], self.arrays["scores"]
+        self._found = [self.arrays[name] for name in ("planned", "states", "constraints")]
 
     @property
     def compiled(self) -> bool:
         return all(kernel.compiled for kernel in self.sweeps)
 
-    def load(self, instance: Instance, inputs: Array) -> None:
-        arrays = self.arrays
-        arrays["start"][:] = instance.start
-        arrays["stages"][:] = instance.stages
-        arrays["shared"][:] = instance.shared
-        arrays["lower"][:] = instance.lower
-        arrays["upper"][:] = instance.upper
-        arrays["inputs"][:] = inputs
-
-    def evaluate(self, instance: Instance, inputs: Array) -> Plan | None:
+    def evaluate(self, inputs: Array) -> Plan | None:
         """The inputs within their bounds, and what they give. None if that is not finite."""
-        self.load(instance, inputs)
+        self.inputs[:] = inputs
         self.sweeps.evaluate.run()
-        merit = self.scores().merit
+        merit, _, _ = self.scores()
         return self.plan(merit) if math.isfinite(merit) else None
 
-    def scores(self) -> Scores:
-        return Scores(*self.arrays["scores"].tolist())
+    def scores(self) -> list[float]:
+        """The last sweep's, in the order of `Scores`."""
+        return self._scores.tolist()
 
     def plan(self, merit: float) -> Plan:
         """What `evaluate` or `advance` found last."""
-        arrays = self.arrays
-        return Plan(
-            arrays["planned"].copy(), arrays["states"].copy(), arrays["constraints"].copy(), merit
-        )
+        inputs, states, constraints = self._found
+        return Plan(inputs.copy(), states.copy(), constraints.copy(), merit)

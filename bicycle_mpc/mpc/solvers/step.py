@@ -15,7 +15,6 @@ from bicycle_mpc.daqp import UNBOUNDED, daqp
 from bicycle_mpc.mpc.solvers.problem import Problem
 from bicycle_mpc.mpc.solvers.rollout import Rollout
 from bicycle_mpc.mpc.solvers.stage_kernels import ROWS_A_SWEEP
-from bicycle_mpc.mpc.solvers.sweeps import Scores
 from bicycle_mpc.native.kernel import Kernel
 
 _NEAR = 0.02  # margins are scaled so that one below this is likely to bind
@@ -29,9 +28,12 @@ class Step:
         self._rollout, arrays = rollout, rollout.arrays
         self._answer, self._length = arrays["x"], arrays["length"]
         self._chosen, self._block = arrays["chosen"], arrays["block"]
-        self._margins, self._free_margins, self._margins_left = (
-            arrays[name].reshape(-1) for name in ("margins", "free_margins", "margins_left")
+        self._margins, self._free_margins, self._margins_left, self._corrected_bounds = (
+            arrays[name].reshape(-1)
+            for name in ("margins", "free_margins", "margins_left", "corrected_bounds")
         )
+        self._length[0] = 1.0
+        self._solved: tuple[Kernel, Array, Array] | None = None  # the program, its table and rows
         self._most_rows = max(
             _MOST_ROWS, ROWS_A_SWEEP * math.ceil(3 * problem.horizon / ROWS_A_SWEEP)
         )
@@ -46,42 +48,76 @@ class Step:
             self._programs.append((program, table))
             count *= 2
 
-    def take(self, linear: Scores, deadline: float) -> tuple[float, float] | None:
-        """Take the full step from the last linearisation.
+    def take(self, worst_margin: float, deadline: float) -> tuple[float, float] | None:
+        """Take the full step from the last linearisation, whose free step has `worst_margin`.
 
-        Gives its merit and the merit that the linear model expects, or None if there is no step.
+        Gives its merit and what the margins add to the linear model's, or None if there is no step.
         """
-        rollout = self._rollout
-        self._length[0] = 1.0
-        if linear.worst_margin >= -_TOLERANCE:
+        rollout, self._solved = self._rollout, None
+        if worst_margin >= -_TOLERANCE:
             self._answer.fill(0.0)
             rollout.sweeps.advance.run()
-            return rollout.scores().merit, linear.linear_merit
-        rows = (self._margins < _NEAR).nonzero()[0]
-        if len(rows) == 0:
-            rows = _most_broken(self._free_margins, 2 * ROWS_A_SWEEP)
-        known, last = 0, None
+            merit, added, _ = rollout.scores()
+            return merit, added
+        rows, known, last = self._likely_rows(), 0, None
         for _ in range(_MAX_ROUNDS):
             rows = rows[: self._most_rows]
             program, table = self._programs[((len(rows) - 1) // ROWS_A_SWEEP).bit_length()]
             if last is not None and last is not table:
                 table[:, :known] = last[:, :known]
             self._fill(table, rows, known)
-            self._answer[0] = math.nan  # a failed set-up leaves it untouched
-            program.run()
-            rollout.sweeps.advance.run()
-            reached = rollout.scores()
-            if not math.isfinite(reached.linear_merit):
+            merit, added, worst_margin = self._solve(program)
+            if not math.isfinite(added):
                 return None
-            if reached.worst_margin >= -_TOLERANCE:
-                return reached.merit, linear.linear_merit + reached.linear_merit
+            if worst_margin >= -_TOLERANCE:
+                self._solved = program, table, rows
+                return merit, added
             self._margins_left[rows] = 0.0
             new = _most_broken(self._margins_left, max(len(rows), 2 * ROWS_A_SWEEP))
             if len(new) == 0 or len(rows) == self._most_rows or perf_counter() > deadline:
                 break
             known, last, rows = len(rows), table, np.concatenate([rows, new])
         # Still a direction to search along: the merit on the nonlinear model decides.
-        return reached.merit, -math.inf
+        return merit, math.nan
+
+    def corrected(self, merit: float, added: float) -> tuple[float, float]:
+        """The step again, with each margin moved by what the linear model missed, if that helps.
+
+        Otherwise steep penalties reject good steps along a curved boundary: see the second-order
+        correction in Nocedal and Wright, Numerical Optimization, section 15.6.
+        """
+        if self._solved is None:
+            return merit, added
+        (program, table, rows), answer = self._solved, self._answer.copy()
+        table[-1, : len(rows)] = self._corrected_bounds[rows]
+        new_merit, new_added, _ = self._solve(program)
+        if new_merit < merit:
+            return new_merit, new_added
+        self._answer[:] = answer
+        self._rollout.sweeps.advance.run()
+        return merit, added
+
+    def shortened(self, length: float) -> float:
+        """Take this share of the step instead, and give its merit."""
+        self._length[0] = length
+        self._rollout.sweeps.advance.run()
+        self._length[0] = 1.0
+        merit, _, _ = self._rollout.scores()
+        return merit
+
+    def _likely_rows(self) -> Array:
+        near = int(np.count_nonzero(self._margins < _NEAR))
+        if near == 0:
+            return _most_broken(self._free_margins, 2 * ROWS_A_SWEEP)
+        # A sweep makes its rows in one go, so the next nearest cost little.
+        count = min(ROWS_A_SWEEP * (near // ROWS_A_SWEEP + 1), self._most_rows, len(self._margins))
+        return self._margins.argpartition(count - 1)[:count]
+
+    def _solve(self, program: Kernel) -> list[float]:
+        self._answer[0] = math.nan  # a failed set-up leaves it untouched
+        program.run()
+        self._rollout.sweeps.advance.run()
+        return self._rollout.scores()
 
     def _fill(self, table: Array, rows: Array, known: int) -> None:
         """The first `known` of `rows` are in the table already."""

@@ -3,7 +3,6 @@
 Arguments and results of the same name share their storage. Each has one column a stage.
 """
 
-import math
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
@@ -12,8 +11,7 @@ from casadi import MX
 
 from bicycle_mpc.mpc.solvers.problem import Problem
 from bicycle_mpc.mpc.solvers.stage_kernels import ROWS_A_SWEEP, stage_kernels
-
-_RUNS = 5
+from bicycle_mpc.native.scan import along
 
 
 class Sweeps(NamedTuple):
@@ -61,14 +59,14 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
         return casadi.fmin(casadi.fmax(moves, lower), upper)
 
     def merit_of(constraints: MX, costs: MX) -> MX:
-        return finished(_along(tally, None, [constraints, costs])[0][:, -1], penalties)
+        return finished(along(tally, None, [constraints, costs])[0][:, -1], penalties)
 
     def worst_of(margins: MX, relief: MX) -> tuple[MX, MX]:
-        running, left = _along(breach, None, [margins], [relief])
+        running, left = along(breach, None, [margins], [relief])
         return left, running[1, -1] - running[0, -1]
 
     def outcome(moves: MX) -> tuple[dict[str, MX], MX]:
-        states, constraints, costs = _along(kernels.evaluate, start, [moves, stages], [shared])
+        states, constraints, costs = along(kernels.evaluate, start, [moves, stages], [shared])
         plan = {"planned": moves, "states": states, "constraints": constraints}
         return plan, merit_of(constraints, costs)
 
@@ -83,11 +81,11 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
     plan, merit = outcome(guess)
     evaluate = function("evaluate", plan, Scores(merit, 0, 0))
 
-    _, constraints, costs, margins, new_model, cost = _along(
+    _, constraints, costs, margins, new_model, cost = along(
         kernels.linearise, start, [guess, stages], [shared, lower, upper]
     )
-    ahead, new_gains = _along(kernels.factor, None, [new_model, cost], backwards=True)
-    _, _, free = _along(kernels.respond, None, [new_model, new_gains, MX.zeros(z.shape)])
+    ahead, new_gains = along(kernels.factor, None, [new_model, cost], backwards=True)
+    _, _, free = along(kernels.respond, None, [new_model, new_gains, MX.zeros(z.shape)])
     merit = merit_of(constraints, costs)
     linearise = function(
         "linearise",
@@ -96,54 +94,22 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
     )
 
     firsts = MX(casadi.DM(range(0, horizon * width, width)).T)
-    _, slopes = _along(kernels.rows, None, [model, gains, firsts], [chosen], backwards=True)
+    _, slopes = along(kernels.rows, None, [model, gains, firsts], [chosen], backwards=True)
     slopes = casadi.reshape(slopes, ROWS_A_SWEEP, moves * horizon)
     relief = _relief(groups, width)(chosen, slack_size)
-    bound = -argument("free_margins", width, horizon).nz[chosen]
-    rows = function("rows", {"block": casadi.horzcat(slopes, relief, bound)}, None)
+    free = argument("free_margins", width, horizon)
+    rows = function("rows", {"block": casadi.horzcat(slopes, relief, -free.nz[chosen])}, None)
 
-    _, change, reached = _along(kernels.respond, None, [model, gains, z])
+    _, change, reached = along(kernels.respond, None, [model, gains, z])
     plan, merit = outcome(clipped(guess + length * change))
     left, worst = worst_of(reached, slack_size * scaled_slacks)
     added = casadi.sumsqr(answer) + casadi.dot(scaled_slacks, casadi.sqrt(penalties))
-    advance = function("advance", {**plan, "margins_left": left}, Scores(merit, added, worst))
+    missed = casadi.vertcat(
+        reached[: len(groups), :] - plan["constraints"], MX.zeros(2 * moves, horizon)
+    )
+    results = {**plan, "margins_left": left, "corrected_bounds": missed - free}
+    advance = function("advance", results, Scores(merit, added, worst))
     return Sweeps(evaluate, linearise, rows, advance)
-
-
-def _along(
-    kernel: casadi.Function,
-    carried: MX | None,
-    by_stage: list[MX],
-    shared: list[MX] | None = None,
-    backwards: bool = False,
-) -> list[MX]:
-    """Each of the kernel's results at every stage. `carried` starts at zero if it is None."""
-    carried = MX.zeros(kernel.size1_in(0)) if carried is None else carried
-    strung = _strung(kernel, by_stage[0].size2(), len(by_stage), backwards)
-    return strung.call([carried, *by_stage, *(shared or [])])
-
-
-@lru_cache(maxsize=256)
-def _strung(kernel: casadi.Function, count: int, varying: int, backwards: bool) -> casadi.Function:
-    """The kernel `count` times. After the carry, `varying` arguments have a column a stage.
-
-    Runs of stages are functions of their own, so that the C code grows slowly with the horizon.
-    """
-    if count == 1:
-        return kernel
-    first, *given = arguments = [
-        MX.sym("argument", kernel.size1_in(index), count if 0 < index <= varying else 1)
-        for index in range(kernel.n_in())
-    ]
-    run = 1 if count <= _RUNS else math.ceil(count / _RUNS)
-    parts = zip(*(casadi.horzsplit(each, run) for each in given[:varying]), strict=True)
-    order, carried, results = slice(None, None, -1 if backwards else 1), first, []
-    for part in list(parts)[order]:
-        inner = _strung(kernel, part[0].size2(), varying, backwards)
-        results.append(inner.call([carried, *part, *given[varying:]]))
-        carried = results[-1][0][:, 0 if backwards else -1]
-    joined = [casadi.hcat(columns[order]) for columns in zip(*results, strict=True)]
-    return casadi.Function(f"{kernel.name()}_{count}", arguments, joined)
 
 
 def _tallies(groups: tuple[int, ...], bounds: int) -> tuple[casadi.Function, ...]:

@@ -13,7 +13,7 @@ from bicycle_mpc.world.surroundings import Surroundings
 
 @pytest.fixture
 def pose():
-    """Gives a problem, and an attempt at it from beside a route with an obstacle on it."""
+    """Gives a formulation, and its attempt from beside a route with an obstacle on it."""
 
     def posed(settings):
         limits = Limits(Vehicle.load("c_class"), settings)
@@ -29,6 +29,6 @@ def pose():
         forecast = Forecast(limits.vehicle, settings)
         situation = forecast.situation(0.0, state, 0.0, obstacles, 0.1, trusted=True, slope=None)
         surroundings.observe(0.0, obstacles)
-        return follower.formulation.problem, follower.decide(situation)
+        return follower.formulation, follower.decide(situation)
 
     return posed

@@ -14,9 +14,9 @@ from bicycle_mpc.mpc.solvers.sqp import SqpSolver
 PAPER = {"problem": "paper", "model": "paper"}
 
 
-def solve(solver, problem, attempt, iterations=30, deadline=math.inf):
-    solver = solver(problem, Rollout(problem, compile=False))
-    return solver.solve(attempt.instance, attempt.fresh_guess(), iterations, deadline)
+def solve(solver, posed, attempt, iterations=30, deadline=math.inf):
+    solver = solver(posed.problem, Rollout(posed.problem, posed.instance, compile=False))
+    return solver.solve(attempt.fresh_guess(), iterations, deadline)
 
 
 @pytest.mark.parametrize(
@@ -25,8 +25,8 @@ def solve(solver, problem, attempt, iterations=30, deadline=math.inf):
     ids=str,
 )
 def test_the_real_time_solver_finds_ipopts_optimum(pose, keys):
-    problem, attempt = pose(Settings(**keys))
-    ours, reference = (solve(solver, problem, attempt) for solver in (SqpSolver, IpoptSolver))
+    posed, attempt = pose(Settings(**keys))
+    ours, reference = (solve(solver, posed, attempt) for solver in (SqpSolver, IpoptSolver))
     assert ours.merit == pytest.approx(reference.merit, rel=0.01)
     assert attempt.is_safe(ours)
 
@@ -43,23 +43,23 @@ def test_a_long_horizon_drives(drive, keys):
 
 
 def test_a_deadline_in_the_past_still_gives_a_plan(pose):
-    problem, attempt = pose(Settings(**PAPER))
-    hurried = solve(SqpSolver, problem, attempt, deadline=0.0)
-    assert solve(SqpSolver, problem, attempt).merit < hurried.merit < math.inf
+    posed, attempt = pose(Settings(**PAPER))
+    hurried = solve(SqpSolver, posed, attempt, deadline=0.0)
+    assert solve(SqpSolver, posed, attempt).merit < hurried.merit < math.inf
 
 
 @pytest.mark.parametrize("solver", [SqpSolver, IpoptSolver])
 @pytest.mark.parametrize("value", [math.nan, math.inf])
 def test_a_value_that_is_not_finite_fails_the_solve(pose, solver, value):
-    problem, attempt = pose(Settings())
-    attempt.instance.stages[7, -1] = value
-    assert solve(solver, problem, attempt) is None
+    posed, attempt = pose(Settings())
+    posed.instance.stages[7, -1] = value
+    assert solve(solver, posed, attempt) is None
 
 
 def test_an_unsafe_plan_gives_way_to_the_last_one_and_then_to_braking(pose):
     settings = Settings(compile=False)
-    problem, attempt = pose(settings)
-    optimiser = Optimiser(problem, settings)
+    posed, attempt = pose(settings)
+    optimiser = Optimiser(posed, settings)
     first, status = optimiser.plan(0.0, attempt, 4, math.inf)
     assert status is Solved.NEW
 
@@ -75,14 +75,14 @@ def test_an_unsafe_plan_gives_way_to_the_last_one_and_then_to_braking(pose):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_compiled_code_gives_the_interpreters_result_bit_for_bit(pose, preset):
-    problem, attempt = pose(Settings.load(preset))
-    interpreted, compiled = Rollout(problem, compile=False), Rollout(problem, compile=True)
+    posed, attempt = pose(Settings.load(preset))
+    interpreted, compiled = (Rollout(posed.problem, posed.instance, on) for on in (False, True))
     deadline = time.monotonic() + 300
     while not compiled.compiled:
         assert time.monotonic() < deadline
         time.sleep(0.02)
     first, second = (
-        SqpSolver(problem, rollout).solve(attempt.instance, attempt.fresh_guess(), 4, math.inf)
+        SqpSolver(posed.problem, rollout).solve(attempt.fresh_guess(), 4, math.inf)
         for rollout in (interpreted, compiled)
     )
     assert all(map(np.array_equal, first, second))
