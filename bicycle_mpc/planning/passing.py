@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bicycle_mpc.arrays import Array
+from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.blocks import Blocks
 
 _STEEPEST_SHIFT = 0.7  # m sideways per m
 _BEAM = 6
 _LOYALTY = 2.0  # cost of leaving the near part of the chosen path, against leaving the route
+_SQUEEZE = 6.0  # car widths of offset that cost as much as an opening with no margin at all
 _LEFT_BIAS = 1e-3  # m: settles a dead-ahead tie
 _FAR = 1e5  # m, beyond any offset
 
@@ -27,7 +29,12 @@ class _Thread(NamedTuple):
 
 
 def choose_sides(
-    blocks: Blocks, spacing: float, room: tuple[Array, Array], chosen: Array, stand_off: float
+    blocks: Blocks,
+    spacing: float,
+    room: tuple[Array, Array],
+    chosen: Array,
+    stand_off: float,
+    limits: Limits,
 ) -> list[Array]:
     """Choices of sides, best first. Each gives every block +1 (pass on its left), -1, or 0.
 
@@ -41,6 +48,8 @@ def choose_sides(
     openings = _openings(blocks.select(solid), count)
     loyalties = np.interp(np.arange(count), (0.3 * count, 0.6 * count), (_LOYALTY, 0.0)).tolist()
     floors, ceilings, present = room[0].tolist(), room[1].tolist(), chosen.tolist()
+    roomy = 2 * (limits.margin - limits.min_clearance)  # an opening with the margin on both sides
+    squeeze = (_SQUEEZE * limits.vehicle.width) ** 2
     start = present[0]
     threads, passable = [_Thread(0.0, start, start, (-_FAR, _FAR), ())], count
     for station in range(count):
@@ -55,6 +64,8 @@ def choose_sides(
                     offset = min(max(_LEFT_BIAS, lowest), highest)
                     change = min(max(kept, lowest), highest) - kept
                     total = cost + (offset - _LEFT_BIAS) ** 2 + loyalties[station] * change**2
+                    if left - right < roomy:
+                        total += squeeze * (1 - (left - right) / roomy) ** 2
                     grown.append(_Thread(total, lowest, highest, opening, (*offsets, offset)))
         if not grown and station < 2:  # where the car is, it has no choice
             grown = [_Thread(0.0, kept, kept, (-_FAR, _FAR), (kept,) * (station + 1))]

@@ -121,7 +121,8 @@ class PathChoice:
             outlook.grid[1] - outlook.grid[0],
             STAND_OFF * outlook.limits.vehicle.length,
         )
-        return choose_sides(blocks, spacing, self._program.room(), self._start.offset, stand_off)
+        room = self._program.room()
+        return choose_sides(blocks, spacing, room, self._start.offset, stand_off, outlook.limits)
 
     def _around(self, blocks: Blocks, sides: Array) -> LateralOffset | None:
         """The present path, if the program has no answer."""

@@ -42,6 +42,14 @@ def test_a_car_that_cannot_go_on_waits_out_of_the_track_of_oncoming_traffic(driv
     assert run.min_clearance > 0.2
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_wide_gap_is_preferred_to_a_nearer_one_that_only_just_fits(drive, side):
+    obstacles = [box(30, 0.2 * side, 2, 1.6), box(30, -3.15 * side, 8, 1)]
+    run = drive(route=ROAD | {"half_width": 4.0}, obstacles=obstacles, time_limit=5, **MOVING)
+    assert run.min_clearance > 0.4
+    assert run.u.min() > 7.5
+
+
 def test_a_slow_car_is_overtaken_without_braking_beside_it(drive):
     road = {"points": [[0, 0], [110, 0]], "speed": 10.0, "half_width": 5.0}
     leader = box(22, 0, 4.5, 1.8, vx=3)
