@@ -30,6 +30,7 @@ class Limits:
         self.steer_at_rest = settings.steer_at_rest
         self.compile = settings.compile
         self.leave_corridor = settings.leave_corridor
+        self.enters_unseen = settings.unknown_space != "occupied"
         self.rest_speed = _REST_SPEED
         self.crawl_speed = 0.25 * math.sqrt(vehicle.length)  # m/s, Froude-scaled: 0.5 for a car
         self.still_speed = 0.3 * self.crawl_speed  # m/s: a slower obstacle is taken to stand

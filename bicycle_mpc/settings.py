@@ -148,7 +148,7 @@ class Settings(Declared):
     )
     unknown_space: str = declare(
         "Space that no scan or map has shown: `slow` enters it at a crawl, `free` at full speed, "
-        "and `occupied` also keeps out of the map's unknown cells",
+        "and `occupied` not at all",
         "slow",
         choices=("slow", "free", "occupied"),
     )

@@ -123,7 +123,7 @@ def _braking_within_grip(limit: Array, distance: Array, curvature: Array, limits
 
 
 def _within_sight(profile: SpeedProfile, sweep: Sweep, outlook: Outlook) -> SpeedProfile:
-    """No faster than the car can stop in what it has seen. It creeps into what it cannot see."""
+    """No faster than the car can stop in what it has seen. It may creep into the rest."""
     limits, body = outlook.limits, sweep.body
     leading_end = sweep.place + (body.offset + body.half_length) * sweep.facing
     free = outlook.surroundings.free_distance(leading_end, profile.distance)
@@ -133,7 +133,11 @@ def _within_sight(profile: SpeedProfile, sweep: Sweep, outlook: Outlook) -> Spee
     lost = braking * (_REACTION_TIME + car.drive_lag + car.max_braking / limits.jerk / 2)
     speed = math.sqrt(lost**2 + 2 * braking * max(free, 0.0)) - lost
     speed = max(speed, limits.crawl_speed)
-    return profile.capped(speed, Reason.UNSEEN)._replace(sight=speed)
+    profile = profile.capped(speed, Reason.UNSEEN)._replace(sight=speed)
+    if limits.enters_unseen or free > body.half_length + body.half_width:
+        return profile
+    stop = max(free - body.half_width, 0.0)
+    return profile._replace(stop=stop, reason=Reason.BLIND, yields=True, blocked=True)
 
 
 def _slowed_in_narrows(profile: SpeedProfile, gaps: Array, limits: Limits) -> SpeedProfile:

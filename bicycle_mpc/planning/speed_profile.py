@@ -24,6 +24,7 @@ class Reason(Enum):
     FOLLOWING = "following a slower obstacle"
     NARROW = "slowing for a narrow gap"
     UNSEEN = "slowing so as to stop within what has been seen to be free"
+    BLIND = "the way on has not been seen, and unknown_space is occupied"
 
 
 class Motion(NamedTuple):

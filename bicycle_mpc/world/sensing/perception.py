@@ -110,7 +110,7 @@ class Perception:
         free = self.is_free(places)
         for first in (~free).nonzero()[0].tolist():
             if not self._is_by_the_car(places.item(first)):
-                if not first:
+                if not (first and free[first - 1]):
                     return 0.0
                 seen, hidden = places[first - 1 : first + 1].tolist()
                 near, far = distances[first - 1 : first + 1].tolist()

@@ -61,6 +61,16 @@ def test_it_reverses_at_a_crawl_with_no_rear_view(choice, top):
     assert top[0] < -car.u.min() < top[1]
 
 
+@pytest.mark.parametrize(("field_of_view", "outcome"), [(4.7, "timed_out"), (6.28, "succeeded")])
+def test_it_may_be_told_to_back_only_into_what_it_sees(field_of_view, outcome):
+    keys = {"controller": {"unknown_space": "occupied"}, "time_limit": 4}
+    summary, car = play(-2, -1, 0.5, lidar=LIDAR | {"field_of_view": field_of_view}, **keys)
+    assert summary["outcome"] == outcome
+    if outcome == "timed_out":
+        assert np.abs(car.x).max() < 0.01
+        assert set(summary["statuses"]) == {"blocked"}
+
+
 def test_a_line_too_near_a_wall_of_the_map_is_moved_off_it(tmp_path):
     pixels = np.full((40, 240), 254, np.uint8)
     pixels[:18, 80:160] = 0  # from y = 0.1 up
