@@ -84,9 +84,9 @@ def start(bench: Bench, case: str, size: int) -> dict[str, int]:
         parameters["sensors"] = ["map"]
         bench.send_map(size, _RESEND)
     return {
+        "plant": bench.group.start("plant_node", scenario).pid,  # first, so that it ends last
         "controller": bench.start_class("benchmark.timed_nodes:Timed", parameters),
         "empty node": bench.start_class("benchmark.timed_nodes:Empty", {}),
-        "plant": bench.group.start("plant_node", scenario).pid,
         "benchmark": os.getpid(),
     }
 

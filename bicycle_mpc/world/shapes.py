@@ -1,8 +1,9 @@
 """A fixed set of shapes, and the body's distance from them. Places are complex numbers."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from bicycle_mpc.world.obstacle import Obstacle, Polygon
 from bicycle_mpc.world.polygons import contains, simplified
 
 _MOST_PAIRS = 20_000  # of poses and capsules compared at once
-_FEW_VERTICES = 8
+_FEW_VERTICES = 16
 
 
 class Shapes(NamedTuple):
@@ -42,6 +43,12 @@ class Shapes(NamedTuple):
         start, end, radius, velocities, owners = np.array(rows).T
         capsules = Capsules.between(start, end, radius.real, velocities, owners.real.astype(int))
         return cls(capsules, tuple(polygons))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Shapes"]) -> "Shapes":
+        """Of obstacles alone. Each part's owners are kept, so no more than one may move."""
+        polygons = tuple(chain.from_iterable(part.polygons for part in parts))
+        return cls(Capsules.joined(part.capsules for part in parts), polygons)
 
     def clearance(
         self, body: Footprint, x: Any, y: Any, yaw: Any, within: float = math.inf

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from bicycle_mpc.limits import Limits
 from bicycle_mpc.world.capsules import Capsules
 from bicycle_mpc.world.fitting import fit_capsules
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
+from bicycle_mpc.world.scenery import Scenery
 from bicycle_mpc.world.shapes import Shapes
 from bicycle_mpc.world.vicinity import Tiles, Vicinity
 
@@ -20,6 +21,7 @@ _TOLERANCE = 0.01  # car widths by which a finely drawn obstacle may grow
 _POINT_RADIUS = 0.25  # spacings, so that no corner of the body slips between two sensed points
 _SMALL_DISC = 0.25  # car widths
 _MANY_DISCS = 16
+_BATCH = 50  # obstacles outlined between two pauses
 
 
 class Senses(Protocol):
@@ -74,9 +76,20 @@ class Surroundings:
         if senses := self._active_senses():
             present += [each for each in senses.moving(time) if not _is_among(each, obstacles)]
         if present != self.obstacles:
-            self.obstacles, self._shapes = present, self._outlined(present)
+            parts = [self._outlined([each for each in present if not isinstance(each, Scenery)])]
+            parts += [each.shapes for each in present if isinstance(each, Scenery)]
+            self.obstacles, self._shapes = present, Shapes.joined(parts)
             self.given = Vicinity.of(self._shapes.capsules)
             self._changes += 1
+
+    def scenery(self, standing: list[Obstacle], pause: Callable[[], None]) -> Scenery:
+        """The slow part of `observe`, which takes its result. It may run on another thread."""
+        single, crowds = _crowds(standing, _SMALL_DISC * self._limits.vehicle.width)
+        parts = []
+        for batch in [single[i : i + _BATCH] for i in range(0, len(single), _BATCH)] + crowds:
+            pause()
+            parts.append(self._outlined(batch))
+        return Scenery.of(standing, Shapes.joined(parts))
 
     def around(self, centre: complex, reach: float) -> Shapes:
         """Every obstacle, and what is sensed within `reach` of `centre`."""

@@ -13,7 +13,7 @@ from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages.cdr.columns import Table, unpack
 from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.messages.conversions import bounded, rigid_motions
-from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.world.obstacle import Obstacle, Polygon
 
 MAX_MARKERS = 2000
 MAX_SHAPES = 5000
@@ -161,6 +161,8 @@ def _ellipse(half_axes: list[complex], margin: float) -> Outline:
         return lambda at, velocity: Obstacle(at.real, at.imag, major, velocity.real, velocity.imag)
     ring = major * _ROUND_OUTLINE.real + 1j * max(minor, _THINNEST) * _ROUND_OUTLINE.imag
     ring *= cmath.rect(1.0, cmath.phase(excess) / 2)
-    return lambda at, velocity: Obstacle.polygon(
-        (ring + at).view(float).reshape(-1, 2), velocity.real, velocity.imag
+    # `Obstacle.polygon` would take twenty times as long, to check a ring that is sound.
+    radius, corners = np.abs(ring).max(), tuple(ring.tolist())
+    return lambda at, velocity: Polygon(
+        at.real, at.imag, radius, velocity.real, velocity.imag, corners
     )

@@ -8,7 +8,7 @@ import rclpy
 from geometry_msgs.msg import PoseArray, TransformStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bicycle_mpc import InputError, Obstacle
+from bicycle_mpc import Controller, InputError, Obstacle, Route, Settings, Vehicle
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
 from bicycle_mpc.ros.messages.conversions import (
@@ -22,8 +22,9 @@ from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.marker_feed import MarkerFeed
 from bicycle_mpc.ros.nodes.controller.pose_feed import PoseFeed
-from bicycle_mpc.ros.nodes.controller.sightings import MAX_MOVING, Sightings
+from bicycle_mpc.ros.nodes.controller.sightings import MAX_MOVING, Bundler, Sightings
 from bicycle_mpc.ros.nodes.controller.tracks import Track
+from bicycle_mpc.ros.nodes.executor import Executor
 
 STANDING = State(0, 0, 0, 0, 0, 0)
 
@@ -37,12 +38,14 @@ def shape(kind, x, y, size=(2, 2, 2), yaw=0.0, **fields):
 
 
 class Bench:
-    def __init__(self, rig, node):
+    def __init__(self, rig, node, executor):
         self.rig, self.node = rig, node
+        self._executor = executor
+        node.create_timer(0.005, lambda: None)  # so that spinning never waits long
         self.frames = Frames(node, "map")
         self.markers, self.poses = (
-            MarkerFeed(node, self.frames),
-            PoseFeed(node, self.frames, 0.4),
+            MarkerFeed(node, self.frames, list),
+            PoseFeed(node, self.frames, list, 0.4),
         )
         self.start = float(math.floor(node.now()))
         self._publishers = {
@@ -52,7 +55,7 @@ class Bench:
 
     def until(self, condition):
         def updated():
-            rclpy.spin_once(self.node, timeout_sec=0)
+            self._executor.spin_once()
             for feed in (self.markers, self.poses):
                 feed.update(self.node.now(), timeout=1000)
             return condition()
@@ -79,7 +82,9 @@ class Bench:
 def bench(rig):
     rclpy.init(args=rig.group.ros_arguments)
     node = StoppableNode("feeds")
-    yield Bench(rig, node)
+    executor = Executor(node)
+    yield Bench(rig, node, executor)
+    executor.close()
     node.destroy_node()
     rclpy.shutdown()
 
@@ -121,6 +126,24 @@ def test_of_too_many_that_move_those_that_could_come_soonest_are_kept():
     lorry, wall = Obstacle(900, 0, 2, -30), Obstacle.box(5000, 0, 1, 9)
     found = Sightings([(0.0, each) for each in (*crowd, lorry, wall)]).at(1.0, STANDING)
     assert found == [*(each.after(1) for each in (*crowd[: MAX_MOVING - 1], lorry)), wall]
+
+
+def test_bundled_obstacles_give_the_same_commands_and_are_outlined_once():
+    standing = [Obstacle.box(5 + n, 4 + n % 3, 0.8, 0.5, n) for n in range(120)]
+    standing += [Obstacle(12, 0.9, 0.5), *(Obstacle(30, -5 - n / 10, 0.1) for n in range(30))]
+    walker, commands = Obstacle(25, -3, 0.3, 0, 1), []
+    for bundled in (False, True):
+        controller = Controller(Vehicle.load("c_class"), Settings(compile=False, time_budget=100))
+        controller.follow(Route([(0, 0), (100, 0)], 5.0, 3.5))
+        bundler = Bundler(controller)
+        obstacles = [walker, *(bundler(standing) if bundled else standing)]
+        commands.append(controller.update(0.0, (0, 0, 0, 5, 0, 0), obstacles).prediction)
+    assert abs(commands[0][:, 1]).max() > 0.3
+    assert commands[1] == pytest.approx(commands[0], abs=1e-6)
+    assert bundler(list(standing)) == obstacles[1:] != bundler(standing[1:])
+    assert obstacles[1].nearest(12, 1) == [Obstacle(12, 0.9, 0.5)]
+    paper = Controller(Vehicle.load("c_class"), Settings(problem="paper", compile=False))
+    assert Bundler(paper)(standing) == standing
 
 
 def test_a_leap_is_not_a_velocity():

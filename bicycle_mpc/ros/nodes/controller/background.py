@@ -41,7 +41,7 @@ def give_way() -> None:
 
 
 class Collector:
-    """Moves full garbage collections, which stop every thread, to just after a command.
+    """Moves garbage collections, which stop every thread, to just after a command.
 
     Python would start them as a large message is unpacked, when they take longest.
     """
@@ -50,7 +50,9 @@ class Collector:
         gc.set_threshold(*gc.get_threshold()[:2], _NEVER)
         self._time, self._blocks = time.monotonic(), sys.getallocatedblocks()
 
-    def collect_if_due(self) -> None:
+    def collect(self) -> None:
+        """Young objects each time, so that they are never many, and all of them now and then."""
+        gc.collect(1)
         waited = time.monotonic() - self._time
         if waited < _COLLECTION_PERIOD:
             return

@@ -19,7 +19,7 @@ from bicycle_mpc.ros.nodes.controller.feed import Feed
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.inbox import Inbox
 from bicycle_mpc.ros.nodes.controller.marker_set import MarkerSet, Message, Need, Summary
-from bicycle_mpc.ros.nodes.controller.sightings import FEW_OBSTACLES, Sightings
+from bicycle_mpc.ros.nodes.controller.sightings import FEW_OBSTACLES, Bundle, Sightings
 from bicycle_mpc.ros.nodes.controller.stamps import measured_at
 from bicycle_mpc.ros.nodes.controller.transforms import TransformError
 from bicycle_mpc.world.obstacle import Obstacle
@@ -28,16 +28,16 @@ _BACKLOG = 10  # messages; each may hold a deletion, so none should be skipped
 _MOST_LOOKUPS = 40  # for one message in one update
 _SAME_STAMP = 2e-3  # s
 
-Outcome = tuple[list[tuple[Message, InputError | None]], Summary]
+Outcome = tuple[list[float | InputError], Summary]  # when each message was measured, or its refusal
 
 
 class MarkerFeed(Feed):
     """Looks up the transforms, and leaves all that grows with the markers' number to a worker."""
 
-    def __init__(self, node: StoppableNode, frames: Frames) -> None:
+    def __init__(self, node: StoppableNode, frames: Frames, bundle: Bundle) -> None:
         inbox = Inbox(node, MarkerArray, "obstacles", _read, _BACKLOG)
         super().__init__(node, frames, inbox)
-        self._markers, self._worker = MarkerSet(), Worker()
+        self._markers, self._worker = MarkerSet(bundle), Worker()
         self._messages: deque[Message] = deque(maxlen=10 * _BACKLOG)
         self._motions: dict[Need, Array] = {}  # for the first of those messages
         self._job: Future[Outcome] | None = None
@@ -120,13 +120,15 @@ class MarkerFeed(Feed):
         return errors
 
     def _work(self, messages: list[Message], now: float, motions: dict[Need, Array]) -> Outcome:
-        applied: list[tuple[Message, InputError | None]] = []
-        for message in messages:
+        applied: list[float | InputError] = []
+        while messages:
+            message = messages.pop(0)  # freeing many at once would stop every thread for too long
+            stamps = message.stamps or {0.0}
             try:
                 self._markers.apply(message)
-                applied.append((message, None))
+                applied.append(max(max(stamps), message.arrival if 0 in stamps else -math.inf))
             except InputError as error:
-                applied.append((message, error))
+                applied.append(error.with_traceback(None))
         return applied, self._markers.place(now, motions)
 
     def _collect(self) -> None:
@@ -134,12 +136,11 @@ class MarkerFeed(Feed):
             return
         job, self._job = self._job, None
         applied, self._summary = job.result()
-        for message, refusal in applied:
+        for outcome in applied:
             with self._refusing():
-                if refusal:
-                    raise refusal
-                stamps = message.stamps or {0.0}
-                self.heard_at = max(max(stamps), message.arrival if 0 in stamps else -math.inf)
+                if isinstance(outcome, InputError):
+                    raise outcome
+                self.heard_at = outcome
                 self._has_placed = self._has_placed or not self._summary.unplaced
 
 

@@ -11,7 +11,7 @@ from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages.marker_shapes import MAX_MARKERS, Change, Shape, check_shape_count
 from bicycle_mpc.ros.nodes.controller.background import give_way
 from bicycle_mpc.ros.nodes.controller.feed import OutOfOrderError
-from bicycle_mpc.ros.nodes.controller.sightings import Sightings
+from bicycle_mpc.ros.nodes.controller.sightings import Bundle, Sightings
 from bicycle_mpc.ros.nodes.controller.tracks import Track
 from bicycle_mpc.world.obstacle import Obstacle
 
@@ -63,7 +63,8 @@ class _Entry:
 class MarkerSet:
     """A marker stays until it is replaced, deleted or its lifetime ends, as in RViz."""
 
-    def __init__(self) -> None:
+    def __init__(self, bundle: Bundle) -> None:
+        self._bundle = bundle
         self._entries: dict[tuple[str, int], _Entry] = {}
 
     def apply(self, message: Message) -> None:
@@ -111,7 +112,7 @@ class MarkerSet:
         except InputError as error:
             excess = str(error)
         expiry = min((entry.expiry for _, entry in alive), default=math.inf)
-        return Summary(Sightings(seen), unplaced, locked, expiry, excess)
+        return Summary(Sightings(seen, self._bundle), unplaced, locked, expiry, excess)
 
     def shift_clock(self, seconds: float) -> None:
         for entry in self._entries.values():

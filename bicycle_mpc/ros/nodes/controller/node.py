@@ -26,6 +26,7 @@ from bicycle_mpc.ros.nodes.controller.pose_feed import PoseFeed
 from bicycle_mpc.ros.nodes.controller.reporter import Reporter
 from bicycle_mpc.ros.nodes.controller.schedule import Schedule
 from bicycle_mpc.ros.nodes.controller.sensors import sensor_feeds
+from bicycle_mpc.ros.nodes.controller.sightings import Bundler
 from bicycle_mpc.ros.nodes.controller.task_sources import TaskSource, TaskTopics
 from bicycle_mpc.ros.nodes.controller.tasks import Tasks
 from bicycle_mpc.ros.nodes.options import ControllerOptions, InputOptions
@@ -64,8 +65,8 @@ class ControllerNode(StoppableNode):
         self._frames = frames = Frames(self, interface.fixed_frame)
         hooks = self._read_clock, self._on_state
         self._ego = Ego(self, interface, given.odometry, frames, self._supervisor, *hooks)
-        self._poses = PoseFeed(self, frames, options.obstacle_radius)
-        self._obstacle_feeds = (MarkerFeed(self, frames), self._poses)
+        self._poses = PoseFeed(self, frames, Bundler(controller), options.obstacle_radius)
+        self._obstacle_feeds = (MarkerFeed(self, frames, Bundler(controller)), self._poses)
         self._sensors = sensor_feeds(self, frames, controller, given.inputs.sensors, given.sensors)
         self._feeds = (*self._obstacle_feeds, *self._sensors)
         point = "rear_axle" if options.route_format == "autoware" else interface.reference_point
@@ -186,7 +187,7 @@ class ControllerNode(StoppableNode):
 
         command, controller = self._driver.command, self._controller
         ego.acceleration = command.acceleration if command and self._driver.moving else 0.0
-        self._collector.collect_if_due()
+        self._collector.collect()
         self._source.commanded(now, state, command)
         self._reporter.report_change(now)
         shown = state, command, self._tasks.current, obstacles, self._reporter.caption

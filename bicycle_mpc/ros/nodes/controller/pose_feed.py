@@ -16,7 +16,7 @@ from bicycle_mpc.ros.nodes.controller.background import Worker, give_way
 from bicycle_mpc.ros.nodes.controller.feed import Feed, OutOfOrderError
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.inbox import Inbox
-from bicycle_mpc.ros.nodes.controller.sightings import FEW_OBSTACLES, Sightings
+from bicycle_mpc.ros.nodes.controller.sightings import FEW_OBSTACLES, Bundle, Sightings
 from bicycle_mpc.ros.nodes.controller.stamps import measured_at
 from bicycle_mpc.ros.nodes.controller.tracks import Track, follow_unnamed
 from bicycle_mpc.world.obstacle import Obstacle
@@ -25,9 +25,10 @@ from bicycle_mpc.world.obstacle import Obstacle
 class PoseFeed(Feed):
     """Each message is the whole set. Poses have no names, so they are matched by distance."""
 
-    def __init__(self, node: StoppableNode, frames: Frames, radius: float) -> None:
+    def __init__(self, node: StoppableNode, frames: Frames, bundle: Bundle, radius: float) -> None:
         super().__init__(node, frames, Inbox(node, PoseArray, "obstacle_poses", _read, bulky=False))
         self.radius = self._radius_used = radius
+        self._bundle = bundle
         self._stamp = 0.0
         self._worker = Worker()
         self._newest: tuple[float, list[complex]] | None = None  # yet to be tracked
@@ -44,7 +45,7 @@ class PoseFeed(Feed):
         if self._job is None and (self._newest or self.radius != self._radius_used):
             newest, self._newest, self._radius_used = self._newest, None, self.radius
             small = len(newest[1] if newest else self._tracks) <= FEW_OBSTACLES
-            job = partial(_track, self._tracks, newest, self.radius)
+            job = partial(_track, self._tracks, newest, self.radius, self._bundle)
             self._job = self._worker.submit(job, small)
             self._collect()
 
@@ -85,11 +86,11 @@ def _read(data: Serialised) -> tuple[str, float, Array]:
 
 
 def _track(
-    tracks: list[Track], newest: tuple[float, list[complex]] | None, radius: float
+    tracks: list[Track], newest: tuple[float, list[complex]] | None, radius: float, bundle: Bundle
 ) -> tuple[float | None, list[Track], Sightings]:
     tracks, seen = follow_unnamed(tracks, *newest) if newest else tracks, []
     for track in tracks:
         give_way()
         at, velocity = track.position, track.velocity
         seen.append((track.time, Obstacle(at.real, at.imag, radius, velocity.real, velocity.imag)))
-    return newest[0] if newest else None, tracks, Sightings(seen)
+    return newest[0] if newest else None, tracks, Sightings(seen, bundle)

@@ -11,7 +11,9 @@ from bicycle_mpc.analysis.scene.task import task_shapes
 from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.ros.messages.markers import colour_message, line, polygon, solid
 from bicycle_mpc.world.goal import Goal
+from bicycle_mpc.world.obstacle import Obstacle
 from bicycle_mpc.world.route import Route
+from bicycle_mpc.world.scenery import Scenery
 from bicycle_mpc.world.surroundings import Surroundings
 
 _MOST_OBSTACLES = 30  # the nearest ones
@@ -28,6 +30,12 @@ Named = Iterator[tuple[str, Marker]]
 
 def moving_parts(scene: Scene, trail: list[complex]) -> Named:
     """Markers, each with its namespace."""
+    obstacles: list[Obstacle] = []
+    for each in scene.obstacles:
+        obstacles += (
+            each.nearest(scene.place, _MOST_OBSTACLES) if isinstance(each, Scenery) else [each]
+        )
+    scene = scene._replace(obstacles=obstacles)
     yield from _markers(moving_shapes(scene, _MOST_OBSTACLES), scene.vehicle)
     yield from _markers([Shape(TRAIL, Form.LINE, np.array(trail))], scene.vehicle)
     size = scene.vehicle.width / 2
