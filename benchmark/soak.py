@@ -52,7 +52,9 @@ class Log:
     def _hear(self, message: DiagnosticArray) -> None:
         self.report = report = diagnostics.read_diagnostics(message, self._namespace) or {}
         self.sent += map(Sent._make, json.loads(report["sent"]))
-        self.statuses[report["status"] if report["state"] == "active" else report["state"]] += 1
+        status = report["status"] if report["state"] == "active" else report["state"]
+        why = report["cause"] or report.get("reason")
+        self.statuses[f"{status}: {why}" if why else status] += 1
 
 
 def resident_megabytes(process_id: int) -> float:

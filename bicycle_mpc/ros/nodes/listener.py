@@ -1,11 +1,13 @@
 """What the topics tell of a controller, as the parts of a run's sample."""
 
+import math
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
 from sensor_msgs.msg import LaserScan
+from visualization_msgs.msg import MarkerArray
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.command import Command, Status
@@ -14,6 +16,7 @@ from bicycle_mpc.estimation.estimates import Estimates
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import diagnostics, qos
+from bicycle_mpc.ros.messages.belief import DrawnBelief
 from bicycle_mpc.ros.messages.command_formats import SpeedDemand, command_format
 from bicycle_mpc.ros.messages.conversions import planar_pose, read_poses, seconds
 from bicycle_mpc.ros.messages.scans import read_scan
@@ -37,6 +40,8 @@ class Listener:
         self._predicted: Path | None = None
         self._new_scan: LaserScan | None = None
         self._scan: Scan | None = None
+        self._belief = DrawnBelief()
+        self._reported_at = -math.inf
         for kind, topic, callback, depth in (
             (DiagnosticArray, diagnostics.TOPIC, self._on_diagnostics, 10),
             (self._format.kind, "command", self._on_command, 1),
@@ -45,9 +50,15 @@ class Listener:
             qos.subscribe(node, kind, topic, callback, qos.best_effort(depth))
         if scenario.lidar:
             qos.subscribe(node, LaserScan, "scan", self._on_scan, qos.best_effort())
+            qos.subscribe(
+                node, MarkerArray, "markers", self._belief.hear, qos.reliable(50), raw=True
+            )
 
-    def command(self, state: State, acceleration: float) -> Command:
-        """The car's own `acceleration` stands in where the format has none."""
+    def command(self, state: State, acceleration: float, began: float) -> Command:
+        """The car's own `acceleration` stands in where the format has none.
+
+        What the controller lacked until the run `began` says nothing of the run.
+        """
         demand = Demand()
         if self._command is not None:
             heard = self._format.decode(self._command, state.u)
@@ -55,7 +66,8 @@ class Listener:
                 heard = Demand(acceleration, heard.steering, heard.speed)
             demand = heard
         status, solve_time = Status(self.diagnostics["status"]), self._figure("solve_time") or 0.0
-        reason = self.diagnostics.get("reason") or self.diagnostics["cause"]
+        cause = self.diagnostics["cause"] if self._reported_at > began else ""
+        reason = self.diagnostics.get("reason") or cause
         return Command(*demand, status, self._prediction(state), solve_time, reason)
 
     def insight(self, state: State) -> dict[str, Any]:
@@ -69,15 +81,16 @@ class Listener:
             each.name: self._figure(f"estimate_{each.name}") for each in declarations(Estimates)
         }
         estimates = None if None in learned.values() else Estimates(**learned)
-        return {"scan": self._scan, "plan_error": self._figure("deviation"), "estimates": estimates}
+        sensed = {"scan": self._scan, "belief": self._belief.shapes}
+        return sensed | {"plan_error": self._figure("deviation"), "estimates": estimates}
 
     def _figure(self, name: str) -> Any:
         text = self.diagnostics.get(name, "none").lower()
         return _WORDS[text] if text in _WORDS else float(text)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        values = diagnostics.read_diagnostics(message, self._node.get_namespace())
-        self.diagnostics = values or self.diagnostics
+        if values := diagnostics.read_diagnostics(message, self._node.get_namespace()):
+            self.diagnostics, self._reported_at = values, seconds(message.header.stamp)
 
     def _on_command(self, message: Any) -> None:
         self._command = message

@@ -149,7 +149,7 @@ class ScenarioNode(StoppableNode):
         due = time - self._recorded_at >= 0.95 / self._scenario.rate
         if due or just_stopped or self._playthrough.finished:
             gained = (state.u - self._speed) / max(time - self._recorded_at, PLANT_STEP)
-            command = self._listener.command(state, gained)
+            command = self._listener.command(state, gained, self._stamp - time)
             insight = self._listener.insight(state)
             self._watch(self._playthrough.record(time, np.array(state), command, **insight))
             self._recorded_at, self._speed = time, state.u

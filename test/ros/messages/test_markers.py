@@ -1,15 +1,21 @@
 import cmath
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
-from visualization_msgs.msg import Marker
+from visualization_msgs.msg import Marker, MarkerArray
 
 from bicycle_mpc import Obstacle, Settings, Vehicle
 from bicycle_mpc.analysis.scene.moment import Scene
 from bicycle_mpc.models.state import State
+from bicycle_mpc.ros.messages.belief import DrawnBelief
 from bicycle_mpc.ros.messages.conversions import read_planar_pose
 from bicycle_mpc.ros.messages.markers import obstacle_set
-from bicycle_mpc.ros.nodes.controller.scene import moving_parts
+from bicycle_mpc.ros.nodes.controller.scene import belief_parts, moving_parts
+from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.world.shapes import Shapes
 
 
 def test_a_box_is_sent_as_a_cube_and_a_polygon_as_its_outline():
@@ -33,3 +39,21 @@ def test_markers_are_small_and_spaces_suit_the_text(vehicle):
     assert sum(len(marker.points) - 1 for name, marker in parts if name == "obstacles") == 500
     scale = dict(parts)["status"].scale
     assert 0.2 < scale.x / scale.z < 0.5
+
+
+def test_a_belief_is_read_back_from_its_markers_until_they_are_deleted():
+    def hear(markers):
+        belief.hear(serialize_message(MarkerArray(markers=markers)))
+        found = belief.shapes.capsules
+        return np.array([found.middle, found.half, found.radius])
+
+    ends = np.array([[3 + 2j, 9], [7 + 2j, 9]])
+    wall_and_post = Capsules.between(*ends, np.array([0, 0.5]), np.zeros(2), np.arange(2))
+    surroundings = SimpleNamespace(around=lambda centre, reach: Shapes(wall_and_post))
+    scene = Scene(Vehicle.load("c_class"), Settings(), State(*[0.0] * 6), None, None, [], "")
+    belief, markers = DrawnBelief(), []
+    for name, marker in [*belief_parts(scene, surroundings), *moving_parts(scene, [0j])]:
+        marker.ns, marker.id = name, len(markers)
+        markers.append(marker)
+    assert hear(markers) == pytest.approx(np.array([[5 + 2j, 9], [2, 0], [0, 0.5]]))
+    assert hear([Marker(ns="belief", id=0, action=Marker.DELETE)])[0].tolist() == [9]

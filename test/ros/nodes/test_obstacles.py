@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-import rclpy
 from geometry_msgs.msg import PoseArray, TransformStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -18,13 +17,11 @@ from bicycle_mpc.ros.messages.conversions import (
     yaw_message,
 )
 from bicycle_mpc.ros.messages.markers import solid
-from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.marker_feed import MarkerFeed
 from bicycle_mpc.ros.nodes.controller.pose_feed import PoseFeed
 from bicycle_mpc.ros.nodes.controller.sightings import MAX_MOVING, Bundler, Sightings
 from bicycle_mpc.ros.nodes.controller.tracks import Track
-from bicycle_mpc.ros.nodes.executor import Executor
 
 STANDING = State(0, 0, 0, 0, 0, 0)
 
@@ -38,10 +35,9 @@ def shape(kind, x, y, size=(2, 2, 2), yaw=0.0, **fields):
 
 
 class Bench:
-    def __init__(self, rig, node, executor):
+    def __init__(self, rig, local):
+        self._local, node = local, local.node
         self.rig, self.node = rig, node
-        self._executor = executor
-        node.create_timer(0.005, lambda: None)  # so that spinning never waits long
         self.frames = Frames(node, "map")
         self.markers, self.poses = (
             MarkerFeed(node, self.frames, list),
@@ -55,12 +51,11 @@ class Bench:
 
     def until(self, condition):
         def updated():
-            self._executor.spin_once()
             for feed in (self.markers, self.poses):
                 feed.update(self.node.now(), timeout=1000)
             return condition()
 
-        self.rig.until(updated)
+        self._local.until(updated)
 
     def knows(self, frame, time):
         try:
@@ -79,14 +74,8 @@ class Bench:
 
 
 @pytest.fixture
-def bench(rig):
-    rclpy.init(args=rig.group.ros_arguments)
-    node = StoppableNode("feeds")
-    executor = Executor(node)
-    yield Bench(rig, node, executor)
-    executor.close()
-    node.destroy_node()
-    rclpy.shutdown()
+def bench(rig, local):
+    return Bench(rig, local)
 
 
 def test_markers_stay_until_deleted_or_expired(bench):

@@ -53,5 +53,6 @@ def test_the_nodes_drive_round_a_box_that_only_the_lidar_sees(tmp_path):
     )
     assert main(["demo", str(tmp_path / "task.yaml"), "--out", str(tmp_path / "run")]) == 0
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert "what the car believes" in (tmp_path / "run" / "report.html").read_text()
     assert summary["lateral_error_max"] > 0.3 > summary["plan_error_max"]
     assert summary["estimates"]["steering_gain"] == pytest.approx(1, abs=0.2)

@@ -1,9 +1,6 @@
 """Work that may take longer than a control period."""
 
-import gc
-import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,9 +11,6 @@ from bicycle_mpc.errors import InputError
 Result = TypeVar("Result")
 
 _LONGEST_PAUSE = 0.05  # s, so that work goes on even if commands take all the time
-_COLLECTION_PERIOD = 30.0  # s
-_LARGE_MESSAGE = 200_000  # blocks of memory, which take some milliseconds to visit
-_NEVER = 2**30
 _control_rests = threading.Event()
 _control_rests.set()
 
@@ -38,28 +32,6 @@ def give_way() -> None:
     """For each turn of a long loop."""
     if not _control_rests.is_set() and threading.current_thread() is not threading.main_thread():
         _control_rests.wait(_LONGEST_PAUSE)
-
-
-class Collector:
-    """Moves garbage collections, which stop every thread, to just after a command.
-
-    Python would start them as a large message is unpacked, when they take longest.
-    """
-
-    def __init__(self) -> None:
-        gc.set_threshold(*gc.get_threshold()[:2], _NEVER)
-        self._time, self._blocks = time.monotonic(), sys.getallocatedblocks()
-
-    def collect(self) -> None:
-        """Young objects each time, so that they are never many, and all of them now and then."""
-        gc.collect(1)
-        waited = time.monotonic() - self._time
-        if waited < _COLLECTION_PERIOD:
-            return
-        crowded = sys.getallocatedblocks() > self._blocks + _LARGE_MESSAGE
-        if not crowded or waited >= 2 * _COLLECTION_PERIOD:
-            gc.collect()
-            self._time, self._blocks = time.monotonic(), sys.getallocatedblocks()
 
 
 class Worker:

@@ -9,10 +9,9 @@ from bicycle_mpc.control.supervisor import Mode, Supervisor
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.stability import understeer_gradient
 from bicycle_mpc.models.state import State, U
-from bicycle_mpc.ros.nodes.controller.speed_ramp import SLOWEST_LOOP, SpeedRamp
+from bicycle_mpc.ros.nodes.controller.speed_ramp import SLOWEST_LOOP, STANDING_SPEED, SpeedRamp
 from bicycle_mpc.world.obstacle import Obstacle
 
-_STANDING_SPEED = 0.02  # m/s
 _READABLE_SPEED = 0.1  # car lengths a second, from which the yaw rate shows the steering
 _STOPPING_ALLOWANCE = 1.0  # s on top of a stop at full braking
 _LONGEST_PERIOD = 0.2  # s
@@ -45,7 +44,7 @@ class Driver:
         if command is None:
             return None
         braking = self._controller.vehicle.max_braking
-        moving = abs(self.moving) >= _STANDING_SPEED
+        moving = abs(self.moving) >= STANDING_SPEED
         return Demand(-math.copysign(braking, self.moving) * moving + 0.0, command.steering, 0.0)
 
     def drive(
@@ -76,7 +75,7 @@ class Driver:
         limit = self._speed_limit(command, state) if self._solving else car.max_speed
         if self.speed_lead is not None:
             speed = self._ramp.advance(demand, self.moving, period, self.speed_lead, car, limit)
-            if abs(state.u) < _STANDING_SPEED:
+            if abs(state.u) < STANDING_SPEED:
                 speed = self._ramp.hold_back(speed, self.speed_lead, car)
             elif self._ramp.is_at(limit) and demand.acceleration * speed > 0:
                 self._controller.amend(0.0)  # or the acceleration that never comes is learned
@@ -85,7 +84,7 @@ class Driver:
 
     def mirror(self, state: State) -> Demand:
         """The command that would leave the car moving as it is."""
-        self.moving = state.u if abs(state.u) >= _STANDING_SPEED else 0.0
+        self.moving = state.u if abs(state.u) >= STANDING_SPEED else 0.0
         return Demand(0.0, self._read_steering(state), self.moving)
 
     def _speed_limit(self, command: Command, state: State) -> float:
@@ -102,7 +101,7 @@ class Driver:
         car = self._controller.vehicle
         needed = abs(self.moving) / car.max_braking + car.delay + _STOPPING_ALLOWANCE
         self._release_time = min(self._release_time, time + needed)
-        return abs(self.moving) < _STANDING_SPEED or time >= self._release_time
+        return abs(self.moving) < STANDING_SPEED or time >= self._release_time
 
     def _read_steering(self, state: State) -> float:
         car = self._controller.vehicle

@@ -19,6 +19,7 @@ from bicycle_mpc.ros.messages.nav2 import Failure, Progress, feedback_message, r
 from bicycle_mpc.ros.messages.routes import Poses, read_unpacked_path
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.background import give_way
+from bicycle_mpc.ros.nodes.controller.path_progress import PathProgress
 
 _RESULT_TIMEOUT = 10  # s for which a result is kept, as in Nav2; a goal comes on each replan
 _POLL = 0.1  # s
@@ -28,10 +29,13 @@ _FREED_AT_ONCE = 200  # poses
 class PathGoal:
     """An accepted goal. Its methods may be called from the control thread."""
 
-    def __init__(self, action: Any, handle: Any, executor: SingleThreadedExecutor) -> None:
+    def __init__(
+        self, action: Any, handle: Any, executor: SingleThreadedExecutor, reach: float
+    ) -> None:
         self._action = action
         self._handle = handle
         self.path: Poses | InputError = _read(handle.request.path)
+        self.progress = PathProgress(self.path, reach) if isinstance(self.path, Poses) else None
         self.outcome = Future(executor=executor)
         self.outcome.add_done_callback(lambda _: None)  # which wakes the executor
 
@@ -49,9 +53,10 @@ class PathGoal:
 class FollowPathServer:
     """Every goal is accepted, since only a result can carry an error code."""
 
-    def __init__(self, owner: StoppableNode) -> None:
+    def __init__(self, owner: StoppableNode, reach: float) -> None:
+        """`reach` is that of each goal's `PathProgress`."""
         self._action = optional_messages("nav2_msgs", "route_format nav2", "action").FollowPath
-        self._owner = owner
+        self._owner, self._reach = owner, reach
         # Before Kilted, remapping does not apply to an action's name.
         self.name = owner.resolve_topic_name("follow_path")
         self.goals: deque[PathGoal] = deque()  # new ones, for the control thread to take
@@ -98,7 +103,7 @@ class FollowPathServer:
             self._owner.get_logger().warning(f"follow_path: {error!r}", throttle_duration_sec=5)
 
     async def _execute(self, handle: Any) -> Any:
-        goal = PathGoal(self._action, handle, self._executor)
+        goal = PathGoal(self._action, handle, self._executor, self._reach)
         self.goals.append(goal)
         failure, cause = await goal.outcome
         if handle.is_cancel_requested:

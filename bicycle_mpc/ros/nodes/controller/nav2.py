@@ -52,7 +52,7 @@ class Nav2(TaskSource):
         kind = optional_messages("nav2_msgs", "route_format nav2").SpeedLimit
         for profile in (qos.latched, qos.reliable):
             qos.subscribe(node, kind, "speed_limit", self._hear_limit, profile())
-        self._server = FollowPathServer(node)
+        self._server = FollowPathServer(node, self._near)
 
     @property
     def standby(self) -> str:
@@ -108,15 +108,16 @@ class Nav2(TaskSource):
         if isinstance(goal.path, InputError):
             self._end(Failure.INVALID_PATH, f"the path is refused: {goal.path}")
         else:
-            self._tasks.request(goal.path, False, now, partial(self._answer, goal.path))
+            answer = partial(self._answer, goal.path, goal.progress)
+            self._tasks.request(goal.path, False, now, answer)
 
-    def _answer(self, path: Poses, error: InputError | None) -> None:
+    def _answer(self, path: Poses, progress: PathProgress | None, error: InputError | None) -> None:
         if isinstance(error, TransformError):
             self._end(Failure.TF_ERROR, str(error))
         elif error:
             self._end(Failure.INVALID_PATH, f"the path is refused: {error}")
         elif self._tasks.current is not None:
-            self._driving, self._progress = True, PathProgress(path, self._near)
+            self._driving, self._progress = True, progress
         elif self._ego.state and self._is_at(path, self._ego.state):
             self._end()  # planners answer a goal at the start with one pose
         else:

@@ -14,7 +14,8 @@ from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.ros.messages.command_formats import command_format
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.controller.autoware import Autoware
-from bicycle_mpc.ros.nodes.controller.background import Collector, priority
+from bicycle_mpc.ros.nodes.controller.background import priority
+from bicycle_mpc.ros.nodes.controller.collector import Collector
 from bicycle_mpc.ros.nodes.controller.configuration import Configuration, declare_parameters
 from bicycle_mpc.ros.nodes.controller.drawing import Drawing
 from bicycle_mpc.ros.nodes.controller.driver import Driver

@@ -6,7 +6,7 @@ from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.vehicle import Vehicle
 
 SLOWEST_LOOP = 0.3  # s: the ramp may run ahead of the car as far as such a speed loop needs
-_STANDING_SPEED = 0.02  # m/s
+STANDING_SPEED = 0.02  # m/s
 _BREAKAWAY_SPEED = 0.4  # m/s: sensorless motors do not start on much less
 
 
@@ -40,13 +40,13 @@ class SpeedRamp:
             speed = min(max(direction * self._speed, 0.0), abs(moving) + slack / 2)
             if speed < abs(moving) - slack:  # wait for the car, but never chase a wild reading
                 onward = max(onward, 0.0)
-            if moving * direction < -_STANDING_SPEED:  # still rolling the other way
+            if moving * direction < -STANDING_SPEED:  # still rolling the other way
                 speed = 0.0
         else:  # a stop only ever slows down, whatever the odometry says
             direction = math.copysign(1.0, self._speed)
             onward = -abs(demand.acceleration)
             speed = min(direction * self._speed, direction * moving)
-            if speed < _STANDING_SPEED:
+            if speed < STANDING_SPEED:
                 speed = 0.0
         speed = min(max(speed + onward * period, 0.0), max(limit, min(speed, abs(moving))))
         self._speed = direction * speed
