@@ -50,7 +50,7 @@ def test_stale_inputs_stop_the_car_until_they_are_back(car):
     car.tamper = lambda _: None
     car.until_state("suspended", "odometry is stale")
     car.until_stopped()
-    assert float(car.report["odometry_age"]) > 0.3
+    car.until(lambda: float(car.report["odometry_age"]) > 0.3)  # reports come in wall time
     car.tamper = lambda message: message
     car.until_faster(0.5)
 
