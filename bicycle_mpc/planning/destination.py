@@ -10,13 +10,16 @@ from bicycle_mpc.planning.path import NEAR_ENOUGH, Path
 from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.world.goal import Goal
 
+_MOST_CORRECTIONS = 3
+_NEARLY_DONE = 0.5  # car lengths
 _ASKEW_ENOUGH = 2.5  # heading tolerances
 _FINAL_APPROACH = 3.0  # car lengths
 
 
 class Destination:
-    def __init__(self, goal: Goal) -> None:
-        self.goal = goal
+    def __init__(self, goal: Goal, route: Path | None) -> None:
+        """`route` is the one that ends there, if any."""
+        self.goal, self._route = goal, route
         self.planned_for = goal  # differs while a path to an earlier goal is kept
         self.corrections = 0  # manoeuvres made after the first stop at it
 
@@ -38,6 +41,29 @@ class Destination:
         """Whether a car that can do no better has arrived."""
         near = abs(self.as_seen(state)) <= NEAR_ENOUGH * limits.vehicle.length
         return near and self._faces_nearly(state, limits)
+
+    def needs_correction(self, state: State, limits: Limits, noise: float) -> bool:
+        """Whether a car at the end of its path should manoeuvre once more."""
+        if self.corrections >= _MOST_CORRECTIONS:
+            return False
+        if limits.allow_reverse:
+            return not self.is_met(state, limits, noise)
+        # Forwards, a correction is a loop: worth one try for a goal, and none off a route.
+        return not (self._route or self.corrections or self.is_near_enough(state, limits))
+
+    def stop_correcting(self) -> None:
+        self.corrections = _MOST_CORRECTIONS
+
+    def is_all_that_is_left(self, state: State, limits: Limits) -> bool:
+        """Whether to make for it directly, and not by way of the route."""
+        route, reach = self._route, _NEARLY_DONE * limits.vehicle.length
+        if route is None or self.corrections:
+            return True
+        return route.on_last_segment and max(route.remaining, abs(self.as_seen(state))) < reach
+
+    def is_worth_a_search(self, limits: Limits) -> bool:
+        """A route that is nearly done is worth no loop."""
+        return self._route is None or limits.allow_reverse
 
     def is_just_ahead(self, state: State, limits: Limits) -> bool:
         """Whether driving straight on will do, for a goal too near to steer to."""

@@ -1,4 +1,4 @@
-"""Chooses the path to drive: the route, or a manoeuvre to the goal or back onto the route."""
+"""Keeps the car on a path: the route, or a manoeuvre to the goal or back onto the route."""
 
 import math
 from functools import partial
@@ -9,19 +9,16 @@ from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 from bicycle_mpc.planning import requests
 from bicycle_mpc.planning.destination import Destination
+from bicycle_mpc.planning.found_path import Merge, path_along, straight_on
 from bicycle_mpc.planning.manoeuvre import Manoeuvre
 from bicycle_mpc.planning.path import FAR_OFF, Path
-from bicycle_mpc.planning.requests import Merge, Request
+from bicycle_mpc.planning.requests import Request
 from bicycle_mpc.planning.searcher import Searcher
 from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.planning.splitting import PreparedRoute
 from bicycle_mpc.world.goal import Goal
 from bicycle_mpc.world.route import Route
 from bicycle_mpc.world.surroundings import Surroundings
-
-_MOST_CORRECTIONS = 3
-_NEARLY_DONE = 0.5  # car lengths
-_PAST_AN_OBSTACLE = 3.0  # car lengths beyond the stop before it
 
 
 class Navigator:
@@ -33,7 +30,7 @@ class Navigator:
         self._task, self._searcher = task, Searcher(surroundings)
         route, goal = (None, task) if isinstance(task, Goal) else (task.path, task.goal)
         self._route = route.copy() if route else None
-        self._end = Destination(goal) if goal else None
+        self._end = Destination(goal, self._route) if goal else None
         self._merge: Merge | None = None  # of `path`, if that leads onto the route
         self._place: complex | None = None  # of the car, at the last update
         self._off_route = 0.0  # m, when the car last left the route
@@ -69,13 +66,7 @@ class Navigator:
 
     def needs_correction(self, state: State, noise: float) -> bool:
         """Whether a car at the end of its path should manoeuvre once more."""
-        end = self._end
-        if end is None or end.corrections >= _MOST_CORRECTIONS:
-            return False
-        if self._limits.allow_reverse:
-            return not end.is_met(state, self._limits, noise)
-        # Forwards, a correction is a loop: worth one try for a goal, and none off a route.
-        return self._route is None and end.corrections == 0 and not self.at_goal(state)
+        return self._end is not None and self._end.needs_correction(state, self._limits, noise)
 
     def configure(self, limits: Limits) -> None:
         forbidden, self._limits = self._limits.allow_reverse > limits.allow_reverse, limits
@@ -177,7 +168,7 @@ class Navigator:
         elif path:
             path.project(state, reach, limits)
             if route and merge and path.on_last_segment and path.station > merge.station + length:
-                route.station = merge.route_station + path.station - merge.station
+                route.station = merge.on_route(path.station)
                 route.project(state, length, limits)
                 self._take_route(route)
             elif path.is_lost(limits):
@@ -198,49 +189,39 @@ class Navigator:
         self.path = self._merge = None
         self._searcher.drop()
 
-    def _only_the_end_is_left(self, end: Destination, state: State) -> bool:
-        route, reach = self._route, _NEARLY_DONE * self._limits.vehicle.length
-        if route is None or end.corrections:
-            return True
-        return route.on_last_segment and max(route.remaining, abs(end.as_seen(state))) < reach
-
     def _needs_no_search(self, end: Destination, state: State) -> bool:
-        if not self._only_the_end_is_left(end, state):
+        limits = self._limits
+        if not end.is_all_that_is_left(state, limits):
             return False
-        if self.failure and end.corrections and end.is_near_enough(state, self._limits):
-            end.corrections = _MOST_CORRECTIONS
+        if self.failure and end.corrections and end.is_near_enough(state, limits):
+            end.stop_correcting()
             return True
-        # A route that is nearly done is worth no loop.
-        forwards_only = self._route is not None and not self._limits.allow_reverse
-        return forwards_only or end.is_met(state, self._limits)
+        return not end.is_worth_a_search(limits) or end.is_met(state, limits)
 
     def _drive_straight_on(self, end: Destination, state: State) -> None:
         """As near to the goal as that gets, which may be no distance at all."""
-        self.path = requests.straight_on(state, end.as_seen(state).real, end.goal, self._limits)
+        self.path = straight_on(state, end.as_seen(state).real, end.goal, self._limits)
         self.path.project(state, 0.0, self._limits)
         self._merge = None
 
     def _requests(self, state: State, blocked_in: float) -> list[Request]:
-        """What to search for, in the order in which to try it."""
-        limits, route, end = self._limits, self._route, self._end
-        if end and self._only_the_end_is_left(end, state):
-            allowed = route is None or limits.allow_reverse
-            return [requests.to_goal(end.goal, limits)] if allowed else []
+        limits, route, end, path, merge = (
+            self._limits,
+            self._route,
+            self._end,
+            self.path,
+            self._merge,
+        )
+        if end and end.is_all_that_is_left(state, limits):
+            return [requests.to_goal(end.goal, limits)] if end.is_worth_a_search(limits) else []
         if route is None:
             return []
-        first, anywhere, path, merge = route.station, limits.leave_corridor, self.path, self._merge
+        if path is route:
+            return requests.past_obstacle(route, route.station + blocked_in, state, limits)
         if path and merge and path.on_last_segment and path.station + blocked_in > merge.station:
-            first, path = merge.route_station + path.station - merge.station, route
-        if path is route:  # an obstacle on the route is no reason to leave its corridor
-            if not limits.allow_reverse or abs(state.u) > limits.rest_speed:
-                return []
-            first, anywhere = first + blocked_in + _PAST_AN_OBSTACLE * limits.vehicle.length, False
-        request = requests.onto_route(route.segment, first, state, limits)
-        wanted = [request] if anywhere else []
-        if limits.allow_reverse:
-            corridor = requests.corridor_of(route.segment, route.station, limits)
-            wanted.insert(0, request._replace(corridor=corridor))
-        return wanted
+            stop = merge.on_route(path.station + blocked_in)
+            return requests.past_obstacle(route, stop, state, limits)
+        return requests.back_onto(route, state, limits)
 
     def _take(self, manoeuvre: Manoeuvre, request: Request, state: State) -> None:
         limits, route, end = self._limits, self._route, self._end
@@ -257,7 +238,7 @@ class Navigator:
         if self.path is route:
             self._off_route = 0.0
         segment = route.segment if route else None
-        self.path, self._merge = requests.path_along(manoeuvre, request, segment, limits)
+        self.path, self._merge = path_along(manoeuvre, request, segment, limits)
         if route and self._merge:
             route.station = self._merge.route_station
         # The car may have moved on during the search.

@@ -8,7 +8,8 @@ from bicycle_mpc.arrays import Array
 
 _PARTS = 7  # of a stretch; odd, so that the middle one has the stretch's own middle
 _OFFSETS = np.arange(_PARTS) - _PARTS // 2
-_AT_ONCE = 2_000  # places, which bounds the memory
+_FEW = 500  # samples: so many are quicker compared all at once
+_AT_ONCE = 500  # places, which bounds the memory
 
 
 class Nearest:
@@ -28,6 +29,11 @@ class Nearest:
 
     def _of(self, places: Array) -> Array:
         count, stretch = len(self._samples), _PARTS ** (self._levels - 2)
+        if count <= _FEW:  # the squared distance, less what is the same for every sample
+            samples, places = self._samples - places[0], places - places[0]
+            ours = np.array([np.abs(samples) ** 2 / 2, samples.real, samples.imag])
+            theirs = np.array([np.ones(len(places)), -places.real, -places.imag])
+            return (theirs.T @ ours).argmin(axis=1)
         # Rows of stretches, by their middles, and the place for which each row is in question.
         place = np.arange(len(places))
         middles = np.arange(stretch // 2, count + stretch // 2, stretch)[None]

@@ -1,4 +1,4 @@
-"""What the search is asked for, to reach a goal or regain a route, and paths from its answers."""
+"""What to search for, to reach a goal or to regain a route."""
 
 import math
 from typing import NamedTuple
@@ -9,20 +9,16 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 from bicycle_mpc.planning.axle_line import AxleLine
-from bicycle_mpc.planning.manoeuvre import Corridor, Gears, Manoeuvre, Place, Poses, Run
+from bicycle_mpc.planning.manoeuvre import Corridor, Gears, Place, Poses
 from bicycle_mpc.planning.nearest import Nearest
 from bicycle_mpc.planning.path import Path
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.world.goal import Goal
 
-_OPEN_GROUND = 6.0  # car lengths to each side
-_OVERLAP = 100.0  # car lengths of route copied behind a manoeuvre, so that planning sees past it
+_PAST_AN_OBSTACLE = 3.0  # car lengths beyond the stop before it
 _ADVANCES = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0])  # turning radii along the route
 _CORRIDOR_REACH = 25.0  # car lengths along the route, each way
 _CORRIDOR_OVERRUN = 3.0  # car lengths past the route's ends
-_REVERSE_SPEED = 4.0  # crawl speeds, where the car has chosen to reverse
-_SPACING = 1 / 32  # car lengths
-_MOST_SAMPLES = 20_000
 
 
 class Request(NamedTuple):
@@ -33,13 +29,6 @@ class Request(NamedTuple):
     stations: Array | None = None  # of the target's poses, if they lie on the route
 
 
-class Merge(NamedTuple):
-    """Where a manoeuvre runs into the route."""
-
-    station: float  # on the manoeuvre's last segment
-    route_station: float
-
-
 def to_goal(goal: Goal, limits: Limits) -> Request:
     target: Place | Poses = Place(goal.x, goal.y)
     if goal.heading is not None:
@@ -47,7 +36,27 @@ def to_goal(goal: Goal, limits: Limits) -> Request:
     return Request(target, Gears.BOTH if limits.allow_reverse else Gears.FORWARD, goal.speed)
 
 
-def onto_route(segment: Segment, first: float, state: State, limits: Limits) -> Request:
+def back_onto(route: Path, state: State, limits: Limits) -> list[Request]:
+    """For a car that is off its route, in the order in which to try them."""
+    request = _onto(route.segment, route.station, state, limits)
+    return _in_corridor(request, route, limits) + ([request] if limits.leave_corridor else [])
+
+
+def past_obstacle(route: Path, stop: float, state: State, limits: Limits) -> list[Request]:
+    """For a car that has to halt at the station `stop`. That is no reason to leave the corridor."""
+    if not limits.allow_reverse or abs(state.u) > limits.rest_speed:
+        return []
+    first = stop + _PAST_AN_OBSTACLE * limits.vehicle.length
+    return _in_corridor(_onto(route.segment, first, state, limits), route, limits)
+
+
+def _in_corridor(request: Request, route: Path, limits: Limits) -> list[Request]:
+    if not limits.allow_reverse:
+        return []
+    return [request._replace(corridor=_corridor(route.segment, route.station, limits))]
+
+
+def _onto(segment: Segment, first: float, state: State, limits: Limits) -> Request:
     """To any of several poses from the station `first` on."""
     radius = max(1 / limits.curvature, state.u**2 / limits.lateral_acceleration)
     stations = np.unique(np.minimum(max(first, 0.0) + radius * _ADVANCES, segment.end))
@@ -59,7 +68,7 @@ def onto_route(segment: Segment, first: float, state: State, limits: Limits) -> 
     return Request(poses, gears, float(line.speed_limit.min()), None, stations)
 
 
-def corridor_of(segment: Segment, station: float, limits: Limits) -> Corridor:
+def _corridor(segment: Segment, station: float, limits: Limits) -> Corridor:
     """The corridor round `station`."""
     length = limits.vehicle.length
     stations = station + length * np.arange(-_CORRIDOR_REACH, _CORRIDOR_REACH, 1 / 8)
@@ -75,58 +84,3 @@ def corridor_of(segment: Segment, station: float, limits: Limits) -> Corridor:
         return np.minimum(sides, _CORRIDOR_OVERRUN * length - np.abs(seen.real))
 
     return inside
-
-
-def straight_on(state: State, distance: float, goal: Goal, limits: Limits) -> Path:
-    """Forwards by `distance`. If that is not positive, a path that ends where the car is."""
-    distance = max(distance, limits.goal_tolerance / 100)
-    along = np.linspace(0.0, distance, 5) - limits.vehicle.rear_length
-    x, y = state.x + along * math.cos(state.yaw), state.y + along * math.sin(state.yaw)
-    run = Run(x, y, np.full(len(x), state.yaw), np.zeros(len(x)), 1, distance)
-    manoeuvre = Manoeuvre((run,), 0, limits.min_clearance)
-    return path_along(manoeuvre, to_goal(goal, limits), None, limits)[0]
-
-
-def path_along(
-    manoeuvre: Manoeuvre, request: Request, route: Segment | None, limits: Limits
-) -> tuple[Path, Merge | None]:
-    """`manoeuvre` has at least one run. If it ends on `route`, the path goes on along that."""
-    lines = [(_axle_line(run, request, limits), run.direction) for run in manoeuvre.runs]
-    merge = None
-    if route is not None and request.stations is not None:
-        station = float(request.stations[manoeuvre.target])
-        last, direction = lines[-1]
-        merge = Merge(float(np.abs(np.diff(last.centres(direction, limits))).sum()), station)
-        overlap = min(_OVERLAP * limits.vehicle.length, route.end - station)
-        if overlap > limits.goal_tolerance:
-            spacing = max(route.spacing, _SPACING * limits.vehicle.length)
-            stations = station + np.linspace(0.0, overlap, 2 + int(overlap / spacing))
-            rest = AxleLine.of(route.sample(stations), route.direction, limits)
-            if direction == route.direction:
-                lines[-1] = last.then(rest), direction
-            else:
-                lines.append((rest, int(route.direction)))
-                merge = Merge(0.0, station)
-    segments = [_segment(*line, limits) for line in lines]
-    for segment in segments:
-        segment.clearance = manoeuvre.clearance
-    return Path(segments), merge
-
-
-def _axle_line(run: Run, request: Request, limits: Limits) -> AxleLine:
-    length, ones = limits.vehicle.length, np.ones(len(run.x))
-    room = _OPEN_GROUND * length * ones
-    if request.corridor is not None:  # the search has fitted the body into it already
-        room = np.maximum(request.corridor(run.x, run.y), length)
-    speed = request.speed
-    if run.direction < 0 and request.gears is Gears.BOTH:
-        speed = min(speed, _REVERSE_SPEED * limits.crawl_speed)
-    heading = run.yaw + math.pi * (run.direction < 0)
-    curvature = run.direction * run.curvature
-    return AxleLine(run.x + 1j * run.y, heading, curvature, room, room, speed * ones)
-
-
-def _segment(line: AxleLine, direction: float, limits: Limits) -> Segment:
-    length = float(np.abs(np.diff(line.place)).sum())
-    spacing = max(_SPACING * limits.vehicle.length, length / _MOST_SAMPLES)
-    return line.segment(spacing, float(direction), False, limits)

@@ -10,8 +10,8 @@ from bicycle_mpc.planning.requests import Request
 from bicycle_mpc.world.surroundings import Surroundings
 
 _PAUSE = 1.0  # s after a search, before the same trouble starts another
-# At rest the solver is idle, so the search may have a fifth or so of the time between updates.
-_ADVANCES_A_SECOND, _MOST_ADVANCES = 60, 4
+# Of one update: see `manoeuvre/work.py`. At rest the solver is idle.
+_WORK_MOVING, _WORK_AT_REST = 2_500, 4_600
 
 
 class Searcher:
@@ -22,7 +22,6 @@ class Searcher:
         self._search: Search | None = None
         self._began_moving = False
         self._ended_at = -math.inf
-        self._advanced_at = math.inf
 
     @property
     def busy(self) -> bool:
@@ -41,32 +40,23 @@ class Searcher:
         moving = abs(state.u) > limits.crawl_speed
         if self._began_moving and not moving:  # a path from here is worth more than one from there
             self._search = None
-        period, self._advanced_at = max(time - self._advanced_at, 0.0), time
-        at_rest = round(period * _ADVANCES_A_SECOND) if self._search else 1
-        for _ in range(1 if moving else min(max(at_rest, 1), _MOST_ADVANCES)):
-            if not self._requests:
-                break
-            request = self._requests[0]
-            if self._search is None:
-                self._began_moving = moving
-                self._search = Search(
-                    state,
-                    request.target,
-                    self._surroundings,
-                    limits,
-                    request.gears,
-                    request.corridor,
-                )
-            result = self._search.advance()
-            if result.status is Status.SEARCHING:
-                continue
-            self._search, self._ended_at = None, time
-            if result.manoeuvre is not None:
-                if not result.manoeuvre.passes_through(state, limits):
-                    continue  # the car has driven on meanwhile
-                self._requests, self.failure = [], ""
-                return result.manoeuvre, request
+        if not self._requests:
+            return None
+        request = self._requests[0]
+        if self._search is None:
+            self._began_moving = moving
+            self._search = Search(
+                state, request.target, self._surroundings, limits, request.gears, request.corridor
+            )
+        result = self._search.advance(_WORK_MOVING if moving else _WORK_AT_REST)
+        if result.status is Status.SEARCHING:
+            return None
+        self._search, self._ended_at = None, time
+        if result.manoeuvre is None:
             del self._requests[0]
             if not self._requests:
                 self.failure = result.reason
+        elif result.manoeuvre.passes_through(state, limits):  # or else the car has driven on
+            self._requests, self.failure = [], ""
+            return result.manoeuvre, request
         return None

@@ -34,7 +34,7 @@ def test_the_spline_is_the_usual_one(count, closed):
     assert spline(knots, points, closed, at) == pytest.approx(usual(at), abs=1e-9)
 
 
-@pytest.mark.parametrize("count", [1, 2, 49, 50, 343, 400, 20_000])
+@pytest.mark.parametrize("count", [1, 2, 400, 501, 2401, 2402, 20_000])
 def test_the_nearest_sample_is_found_on_a_line_that_crosses_itself(count):
     random = np.random.default_rng(count)
     line = np.cumsum(np.exp(1j * np.cumsum(random.normal(0, 0.3, count))))

@@ -23,16 +23,16 @@ class Arcs(NamedTuple):
     def chained(cls, place: Array, yaw: Array, curvature: Array, length: Array) -> "Arcs":
         """From each pose, a row of arcs driven one after another."""
         turn = curvature * length
-        yaws = yaw[:, None] + np.cumsum(turn, axis=1) - turn
+        yaws = yaw[:, None] + turn.cumsum(axis=1) - turn
         steps = chord(yaws, curvature, length)
-        return cls(place[:, None] + np.cumsum(steps, axis=1) - steps, yaws, curvature, length)
+        return cls(place[:, None] + steps.cumsum(axis=1) - steps, yaws, curvature, length)
 
     @classmethod
     def concatenated(cls, parts: Iterable["Arcs"]) -> "Arcs":
         return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
     def select(self, which: Any) -> "Arcs":
-        return Arcs(*(field[which] for field in self))
+        return Arcs(self.place[which], self.yaw[which], self.curvature[which], self.length[which])
 
     def driven(self) -> "Arcs":
         """Flat, without the arcs that have no length."""
@@ -70,4 +70,4 @@ def chord(yaw: Array, curvature: Array, length: Array) -> Array:
 
 
 def wrapped(angle: Array, lowest: Array | float = -math.pi) -> Array:
-    return (angle - lowest) % math.tau + lowest
+    return angle - math.tau * np.floor((angle - lowest) / math.tau)

@@ -37,10 +37,15 @@ def contacts_along(arcs: Arcs, within: float, space: FreeSpace) -> Work[Contacts
     centres = _QUARTERS.real * quarter.half_length + 1j * _QUARTERS.imag * quarter.half_width
     centres += body.offset
 
+    def gaps_at(place: Array, yaw: Array) -> Work[Array]:
+        reach = min(1.1 * within, space.reach)  # further, so that a nudge shows a slope
+        return (yield from space.gap_of(quarter, place.ravel(), yaw.ravel(), reach)).reshape(
+            yaw.shape
+        )
+
     def least(arc: Array, part: Array, shares: Array) -> Work[tuple[Array, Array]]:
         place, yaw = arcs.poses(arc[:, None], shares)
-        place = place + centres[part, None] * np.exp(1j * yaw)
-        gaps = (yield from space.gap(place.ravel(), yaw.ravel(), quarter)).reshape(place.shape)
+        gaps = yield from gaps_at(place + centres[part, None] * np.exp(1j * yaw), yaw)
         return gaps.min(axis=1), shares[np.arange(len(arc)), gaps.argmin(axis=1)]
 
     arc, part = np.repeat(near, 4), np.tile(np.arange(4), len(near))
@@ -54,11 +59,11 @@ def contacts_along(arcs: Arcs, within: float, space: FreeSpace) -> Work[Contacts
     nudges = _NUDGE * np.array([2 * body.half_length, 2 * body.half_length, 1.0])
     yaws = yaw + nudges[2] * np.array([[0], [0], [1]])
     places = place + nudges[0] * np.array([[1], [1j], [0]]) + centres[part] * np.exp(1j * yaws)
-    nudged = yield from space.gap(places.ravel(), yaws.ravel(), quarter)
+    nudged = yield from gaps_at(places, yaws)
 
     shape = len(middle), len(centres)
     found = Contacts(np.full(shape, within), np.zeros(shape), *np.zeros((2, *shape, 3)))
     found.gap[arc, part], found.share[arc, part] = gap, share
     found.pose[arc, part] = np.column_stack([place.real, place.imag, yaw])
-    found.slope[arc, part] = (nudged.reshape(3, -1) - gap).T / nudges
+    found.slope[arc, part] = (nudged - gap).T / nudges
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.manoeuvre.arcs import NO_LENGTH
+from bicycle_mpc.planning.manoeuvre.arcs import NO_LENGTH, wrapped
 from bicycle_mpc.planning.manoeuvre.task import Gears
 
 _SHARPEST = 0.95  # of full lock
@@ -59,11 +59,12 @@ class Costs:
         (0 for none), beginning `travelled` metres from the start."""
         total = self.driving(curvature, length).sum(axis=-1)
         gears = np.sign(length) * (np.abs(length) > NO_LENGTH)
+        changes = np.zeros(total.shape)
         for piece in range(length.shape[-1]):
             gear = gears[..., piece]
-            total += self.gear_change * (gear * before < 0)
-            before = np.where(gear == 0, before, gear)
-        total += self.gear_change * (before * after < 0)
+            changes += gear * before < 0
+            before = gear + before * (gear == 0)
+        total += self.gear_change * (changes + (before * after < 0))
         if self.speed:
             begins = travelled[..., None] + np.cumsum(np.abs(length), axis=-1) - np.abs(length)
             begins += 1e3 * NO_LENGTH
@@ -71,6 +72,11 @@ class Costs:
             sharp = (gears != 0) & (np.abs(curvature) > self.curvature_limit(begins))
             total += _TOO_FAST_COST * self._limits.vehicle.length * (early | sharp).any(axis=-1)
         return total
+
+    def least(self, offset: Array, turn: Array) -> Array:
+        """Below which no path can cost that moves by `offset` and turns by `turn`."""
+        turning = np.abs(wrapped(turn)) / self.sharpest
+        return np.maximum(np.abs(offset), turning) + _TURN_COST * turning
 
     def facing(self, angle: Array, distance: Array) -> Array:
         """A guess at the extra cost of going `distance`, at an `angle` to where the body points."""
@@ -80,4 +86,4 @@ class Costs:
 
     def crowding(self, gap: Array) -> Array:
         """Per metre driven with this gap between the body and the nearest obstacle."""
-        return _CROWDING_COST * np.clip(1 - gap / self.room, 0.0, 1.0) ** 2
+        return _CROWDING_COST * np.minimum(np.maximum(1 - gap / self.room, 0.0), 1.0) ** 2

@@ -19,6 +19,7 @@ class Coverage:
     def __init__(self, origin: complex, step: float, turn: float) -> None:
         self._origin, self._step, self._turn = origin, step, turn
         self._numbers: dict[int, int] = {}  # of the cells that hold a pose, by key
+        self._entered = 0  # keys
         self._effort = np.zeros(1 << 14, np.float32)
 
     def enter(self, place: Array, yaw: Array) -> tuple[Array, Array]:
@@ -27,19 +28,20 @@ class Coverage:
         pose = np.stack([position.real, position.imag, yaw % math.tau / self._turn], axis=1)
         keys = np.rint(pose[:, None] / _SIZES).astype(np.int64) @ _KEY
         keys = keys * CELLS + np.arange(CELLS)
-        numbers, before = self._numbers, len(self._numbers)
-        cells = np.array([numbers.setdefault(key, len(numbers)) for key in keys.ravel().tolist()])
-        while len(numbers) > len(self._effort):
+        # A cell's number is that of the first key to have named it.
+        fresh = range(self._entered, self._entered + keys.size)
+        cells = np.fromiter(map(self._numbers.setdefault, keys.ravel().tolist(), fresh), int)
+        self._entered = fresh.stop
+        while self._entered > len(self._effort):
             self._effort = np.append(self._effort, np.zeros_like(self._effort))
-        # Numbers are given in order, so a cell was empty where its number is the highest yet.
-        empty = cells > np.maximum.accumulate(np.append(before - 1, cells))[:-1]
-        return cells.astype(int).reshape(keys.shape), empty.reshape(keys.shape)
+        empty = cells >= np.arange(fresh.start, fresh.stop)
+        return cells.reshape(keys.shape), empty.reshape(keys.shape)
 
     def spend(self, cells: Array) -> None:
         """Note that poses with these cells have been expanded."""
-        touched, times = np.unique(cells, return_counts=True)
-        self._effort[touched] = np.log(np.exp(self._effort[touched]) + times)
+        times = (cells[:, None] == cells).sum(axis=1)
+        self._effort[cells] = np.log(np.exp(self._effort[cells]) + times)
 
     def effort(self, cells: Array) -> Array:
         """Grows by one whenever the expansions in one of a pose's cells grow e-fold."""
-        return self._effort[cells].sum(axis=1)
+        return np.einsum("ij->i", self._effort.take(cells))

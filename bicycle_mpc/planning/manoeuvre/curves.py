@@ -10,26 +10,45 @@ All words are returned, not only the shortest, because obstacles and gear change
 """
 
 import math
-from functools import cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.manoeuvre.arcs import wrapped
+from bicycle_mpc.planning.manoeuvre.task import Gears
 
 _ROUNDING = 1e-7  # rad: it must not make a full circle of no turn
-_STRAIGHT, _THREE_ARCS, _FOUR_ARCS_OPPOSED, _FOUR_ARCS_ALIKE = range(4)
+_STRAIGHT, _THREE_ARCS, _FOUR_ARCS_OPPOSED, _FOUR_ARCS_ALIKE = _KINDS = range(4)
 
 
-class _Words(NamedTuple):
-    kind: Array
-    sides: Array  # of the five pieces
-    fixed: Array  # lengths of the three middle pieces, and...
-    scaled: Array  # ...what the unknown adds to them
-    root: Array  # which of the unknown's two values
-    gear: Array  # 0: every arc is driven in the gear that makes it shorter
+_Row = tuple[int, tuple[int, ...], tuple[float, ...], tuple[int, ...], int, int]
+
+
+class _Words:
+    """Each array's last axis is that of the words. Those of one kind stand together."""
+
+    def __init__(self, rows: list[_Row]) -> None:
+        kind, sides, fixed, scaled, root, gear = (
+            np.array(column).T for column in zip(*sorted(rows), strict=True)
+        )
+        self.of_kind = [slice(*kind.searchsorted([each, each + 1])) for each in _KINDS]
+        self.sides = sides[:, None] * 1.0  # of the five pieces
+        # The lengths of the three middle pieces, and what the unknown adds to them.
+        self.fixed, self.scaled = fixed[:, None], scaled[:, None]
+        self.root = root  # which of the unknown's two values
+        self.gear = gear  # 0: every arc is driven in the gear that makes it shorter
+        self.lowest = np.choose(gear + 1, [_ROUNDING - math.tau, -math.pi, -_ROUNDING])
+        # A straight of any length moves the centre along one line.
+        self.line_start = self.shift(self.fixed, slice(None))
+        self.line_axis = self.shift(self.fixed + self.scaled, slice(None)) - self.line_start
+
+    def shift(self, middle: Array, which: slice) -> Array:
+        """From the first turning centre to the last, for these lengths of the middle pieces."""
+        sides, middle = self.sides[..., which], middle[..., which]
+        steps = (sides[1:4] == 0) * middle + 1j * (sides[2:] - sides[1:4])
+        steps *= np.exp(1j * (sides[1:4] * middle).cumsum(axis=0))
+        return 1j * (sides[1] - sides[0]) + steps.sum(axis=0)
 
 
 def curves(
@@ -37,52 +56,42 @@ def curves(
 ) -> tuple[Array, Array]:
     """The curvatures and lengths, as pairs by words by 5, of curves from the origin facing +x to
     the places `offset` at the yaws `turn`. The lengths are NaN where a word does not fit."""
-    words = _words(gears)
-    first, last = words.sides[:, 0], words.sides[:, -1]
+    words = _WORDS[gears]
+    first, last = words.sides[0], words.sides[-1]
     between = (offset * curvature)[:, None] + 1j * (last * np.exp(1j * turn)[:, None] - first)
-    middle = words.fixed + words.scaled * _unknown(words, np.abs(between))[..., None]
-
-    lowest = np.choose(words.gear + 1, [_ROUNDING - math.tau, -math.pi, -_ROUNDING])
-    shift, yaw = 1j * (words.sides[:, 1] - first), np.zeros(between.shape)
-    for piece in range(3):
-        side, following = words.sides[:, piece + 1], words.sides[:, piece + 2]
-        yaw = yaw + side * middle[..., piece]
-        step = (side == 0) * middle[..., piece] + 1j * (following - side)
-        shift = shift + step * np.exp(1j * yaw)
+    distance = np.abs(between)
+    unknown = _unknown(words, distance)
+    lengths = np.empty((5, *between.shape))  # with the short axis first, sums over it are quick
+    middle = lengths[1:4] = words.fixed + words.scaled * unknown
+    shift = words.line_start + words.line_axis * unknown
+    bent = slice(words.of_kind[_STRAIGHT].stop, None)
+    shift[:, bent] = words.shift(middle, bent)
     # Where both centres coincide, one arc does it all.
-    opening = np.where(np.abs(between) > _ROUNDING, np.angle(between * shift.conj()), 0.0)
-    lengths = np.empty((*between.shape, 5))
-    lengths[..., 1:4] = middle
-    with np.errstate(invalid="ignore"):
-        lengths[..., 0] = wrapped(first * opening, lowest)
-        lengths[..., 4] = wrapped(last * (turn[:, None] - opening - yaw), lowest)
-    return words.sides * curvature[:, None, None], lengths / curvature[:, None, None]
+    opening = np.where(distance > _ROUNDING, np.angle(between * shift.conj()), 0.0)
+    closing = turn[:, None] - opening - (words.sides[1:4] * middle).sum(axis=0)
+    lengths[0] = wrapped(first * opening, words.lowest)
+    lengths[4] = wrapped(last * closing, words.lowest)
+    bend = curvature[:, None]
+    return (words.sides * bend).transpose(1, 2, 0), (lengths / bend).transpose(1, 2, 0)
 
 
 def _unknown(words: _Words, distance: Array) -> Array:
     unknown = np.empty(distance.shape)
-    kind, root = words.kind, words.root
+    straight, three, opposed, alike = words.of_kind
     with np.errstate(invalid="ignore"):
-        of = kind == _STRAIGHT
-        sides, quarters = words.sides[of], np.abs(words.fixed[of]) > 0
-        # Seen along the straight, a quarter turn puts its outer centre 2 further on.
-        across = sides[:, 3] - sides[:, 1]
-        along = np.sqrt(distance[:, of] ** 2 - across**2 + 1e-14) - 2 * quarters.sum(axis=1)
-        unknown[:, of] = root[of] * along
-        of = kind == _THREE_ARCS
-        angle = 2 * np.arcsin(distance[:, of] / 4)
+        start = words.line_start[:, straight] / words.line_axis[:, straight]  # seen along it
+        along = np.sqrt(distance[:, straight] ** 2 - start.imag**2 + 1e-14)
+        unknown[:, straight] = along - np.abs(start.real)
+        angle = 2 * np.arcsin(distance[:, three] / 4)
         # In one gear, only the longer middle arc can be part of a shortest curve.
-        unknown[:, of] = root[of] * np.where(words.gear[of] == 0, angle, math.tau - angle)
-        of = kind == _FOUR_ARCS_OPPOSED
-        unknown[:, of] = root[of] * np.arccos((2 + distance[:, of]) / 4)
-        of = kind == _FOUR_ARCS_ALIKE
-        unknown[:, of] = root[of] * np.arccos((20 - distance[:, of] ** 2) / 16)
-    return unknown
+        unknown[:, three] = np.where(words.gear[three] == 0, angle, math.tau - angle)
+        unknown[:, opposed] = np.arccos((2 + distance[:, opposed]) / 4)
+        unknown[:, alike] = np.arccos((20 - distance[:, alike] ** 2) / 16)
+    return words.root * unknown
 
 
-@cache
-def _words(gears: tuple[int, ...]) -> _Words:
-    none, rows = (0, 0, 0), []
+def _rows(gears: tuple[int, ...]) -> list[_Row]:
+    none, rows = (0.0, 0.0, 0.0), list[_Row]()
     for gear, a in product(gears, (1, -1)):
         rows += [(_STRAIGHT, (a, a, 0, b, b), none, (0, 1, 0), gear, gear) for b in (1, -1)]
         rows += [(_THREE_ARCS, (a, a, -a, a, a), none, (0, 1, 0), gear, gear)]
@@ -96,5 +105,8 @@ def _words(gears: tuple[int, ...]) -> _Words:
             sides = (a, -a if before else a, 0, -b if after else b, b)
             quarter = root * math.pi / 2
             fixed = (before * quarter, 0, after * quarter)
-            rows.append((_STRAIGHT, sides, fixed, (0, 1, 0), root, 0))  # type: ignore[arg-type]
-    return _Words(*(np.array(column) for column in zip(*rows, strict=True)))
+            rows.append((_STRAIGHT, sides, fixed, (0, 1, 0), root, 0))
+    return rows
+
+
+_WORDS = {gears.value: _Words(_rows(gears.value)) for gears in Gears}

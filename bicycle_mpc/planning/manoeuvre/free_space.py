@@ -18,8 +18,10 @@ _LEAST_OF_ALL = 0.005  # car widths, whatever the settings say
 _KEPT_AT_START = 0.75  # of the gap that the car starts with, if that is less than the least
 _FINEST = 0.006  # car lengths between samples
 _SHORTFALL = 0.15  # of a move that ends at an obstacle
-_QUARTERS = np.linspace(0.0, 1.0, 5)
+_FEWEST_PARTS, _MOST_PARTS = 4, 16  # into which a stretch is cut
+_SAMPLES_A_ROUND = 400  # fewer would save little time, and take more rounds
 _MOST_FIRST_SAMPLES = 12  # of one arc
+_MOST_CORRIDOR_POINTS = 1_000  # at once
 _REACH = 0.5  # car lengths
 _OUTLINE = np.array([along + 1j * side for along in (-1, -0.5, 0, 0.5, 1) for side in (-1, 1)])
 
@@ -43,11 +45,11 @@ class FreeSpace:
         self, start: complex, surroundings: Surroundings, limits: Limits, corridor: Corridor | None
     ) -> None:
         self._start, self._corridor, self._vehicle = start, corridor, limits.vehicle
-        self._tiles = Tiles(surroundings, start, limits.vehicle.length)
         body = limits.body
         self.body = body._replace(offset=body.offset + limits.vehicle.rear_length)  # from the axle
         self.least = max(limits.min_clearance, _LEAST_OF_ALL * limits.vehicle.width)  # m
         self.reach = max(_REACH * limits.vehicle.length, 2 * limits.margin)  # m
+        self._tiles = Tiles(surroundings, start, limits.vehicle.length, self.reach)
         self._obstacle_allowance = self._corridor_allowance = 0.0
 
     @property
@@ -64,8 +66,9 @@ class FreeSpace:
         pose = np.array([self._start]), np.array([yaw])
         gap = float((yield from self._tiles.clearance(self.body, *pose, self.reach))[0])
         self._obstacle_allowance = max(self.least - _KEPT_AT_START * gap, 0.0)
-        self._corridor_allowance = max(self.least - self._inside(*pose, self.body)[0], 0.0)
-        return gap > 0 and not self._tiles.encloses(self.centre(*pose))[0]
+        inside = yield from self._inside(*pose, self.body)
+        self._corridor_allowance = max(self.least - inside[0], 0.0)
+        return gap > 0 and not (yield from self._tiles.encloses(self.centre(*pose)))[0]
 
     def centre(self, place: Array, yaw: Array) -> Array:
         """Of the body, at poses of the rear axle."""
@@ -73,14 +76,21 @@ class FreeSpace:
 
     def has_room(self, place: Array, yaw: Array) -> Work[Array]:
         gap = yield from self.gap(place, yaw)
-        return (gap >= self.least) & ~self._tiles.encloses(self.centre(place, yaw))
+        return (gap >= self.least) & ~(yield from self._tiles.encloses(self.centre(place, yaw)))
 
-    def gap(self, place: Array, yaw: Array, body: Footprint | None = None) -> Work[Array]:
-        """Wider gaps than `reach` are understated."""
-        return (yield from self._gap(place, yaw, body or self.body, self.reach))
+    def gap(self, place: Array, yaw: Array) -> Work[Array]:
+        """Of the whole body. Wider gaps than `reach` are understated."""
+        return self.gap_of(self.body, place, yaw, self.reach)
 
-    def point_gap(self, place: Array, within: float) -> Work[Array]:
-        return (yield from self._gap(place, np.zeros(len(place)), Footprint(), within))
+    def gap_of(self, body: Footprint, place: Array, yaw: Array, within: float) -> Work[Array]:
+        """Of any outline. Wider gaps than `within` are understated."""
+        gap = yield from self._tiles.clearance(body, place, yaw, within)
+        if self._corridor is None and not self._obstacle_allowance:
+            return gap
+        yield 30
+        near_start = np.clip(2 - np.abs(place - self._start) / self._vehicle.length, 0.0, 1.0)
+        inside = (yield from self._inside(place, yaw, body)) + near_start * self._corridor_allowance
+        return np.minimum(gap + near_start * self._obstacle_allowance, inside + self.least)
 
     def admits(self, path: Arcs, costs: Costs) -> Work[bool]:
         """With a little leeway, since the search's own paths may graze the least gap."""
@@ -96,41 +106,47 @@ class FreeSpace:
 
         Arcs with the same `curve` number stand or fall together, which saves sampling them all.
         """
-        count, length = len(arcs.length), np.abs(arcs.length)
-        pieces = np.clip(np.ceil(length / self._vehicle.length), 1, _MOST_FIRST_SAMPLES).astype(int)
-        arc = np.repeat(np.arange(count), pieces + 1)
-        step = np.arange(len(arc)) - (np.cumsum(pieces + 1) - pieces - 1)[arc]
+        count, length, bend = len(arcs.length), np.abs(arcs.length), np.abs(arcs.curvature)
+        yield 50 + 0.2 * count
+        pieces = np.minimum(length // self._vehicle.length + 1, _MOST_FIRST_SAMPLES).astype(int)
+        arc = np.arange(count).repeat(pieces + 1)
+        step = np.arange(len(arc)) - ((pieces + 1).cumsum() - pieces - 1)[arc]
         shares = step / pieces[arc]
         gaps = yield from self.gap(*arcs.poses(arc, shares))
         share, last_gap = np.ones(count), gaps[step == pieces[arc]]
         # The stretches still in doubt: each one's arc, and the shares and gaps at its two ends.
-        later = np.flatnonzero(step)
+        later = step.nonzero()[0]
         arc, low, high = arc[later], shares[later - 1], shares[later]
         low_gap, high_gap = gaps[later - 1], gaps[later]
         crowding, hit = np.zeros(count), np.full(count, np.inf)
         while True:
+            yield 80 + 0.08 * len(arc)
             blocked = high_gap < self.least - leeway
             np.minimum.at(hit, arc[blocked], high[blocked])
             if curve is not None:
                 failed = np.bincount(curve, hit <= 1)[curve] > 0
                 hit[failed] = share[failed] = 0.0
-            span, reached = (high - low) * length[arc], high <= hit[arc]
+            width, reached = high - low, high <= hit[arc]
+            span = width * length[arc]
             finest = span <= _FINEST * self._vehicle.length
-            proven = self._proven(span, np.abs(arcs.curvature[arc]), low_gap, high_gap)
-            clear = reached & ~blocked & (proven | finest)
+            clear = reached & ~blocked & (finest | self._proven(span, bend[arc], low_gap, high_gap))
             cost = span * costs.crowding((low_gap + high_gap) / 2)
             crowding += np.bincount(arc, cost * clear, count)
-            stops = reached & blocked & (finest | (high - low <= _SHORTFALL * low))
+            stops = reached & blocked & (finest | (width <= _SHORTFALL * low))
             share[arc[stops]], last_gap[arc[stops]] = low[stops], low_gap[stops]
-            doubt = np.flatnonzero(reached & ~clear & ~stops)
-            yield 120 + 0.1 * len(arc)
+            doubt = (reached & ~(clear | stops)).nonzero()[0]
             if not len(doubt):
                 return Sweep(share, crowding, last_gap)
-            shares = low[doubt, None] * (1 - _QUARTERS) + high[doubt, None] * _QUARTERS
-            inner = arcs.poses(np.repeat(arc[doubt], 3), shares[:, 1:-1].ravel())
-            gaps = yield from self.gap(*inner)
-            gaps = np.column_stack([low_gap[doubt], gaps.reshape(-1, 3), high_gap[doubt]])
-            arc, low, high = np.repeat(arc[doubt], 4), shares[:, :-1].ravel(), shares[:, 1:].ravel()
+            parts = min(max(_SAMPLES_A_ROUND // len(doubt), _FEWEST_PARTS), _MOST_PARTS)
+            arc, cuts = arc[doubt], np.arange(parts + 1) / parts
+            shares = low[doubt, None] * (1 - cuts) + high[doubt, None] * cuts
+            place, yaw = arcs.poses(arc[:, None], shares[:, 1:-1])
+            # A gap as wide as a stretch is long proves it, so a wider one need not be measured.
+            within = min(max(costs.room, self.least + span[doubt].max() / parts), self.reach)
+            inner = yield from self.gap_of(self.body, place.ravel(), yaw.ravel(), within)
+            ends = low_gap[doubt, None], inner.reshape(place.shape), high_gap[doubt, None]
+            gaps = np.concatenate(ends, axis=1)
+            arc, low, high = arc.repeat(parts), shares[:, :-1].ravel(), shares[:, 1:].ravel()
             low_gap, high_gap = gaps[:, :-1].ravel(), gaps[:, 1:].ravel()
 
     def _proven(self, span: Array, bend: Array, low_gap: Array, high_gap: Array) -> Array:
@@ -139,25 +155,23 @@ class FreeSpace:
         swing = bend * (abs(body.offset) + body.half_length)  # of a corner, per metre driven
         advance = 1 + bend * body.half_width
         # No point of the body moves further than its outer corner...
-        lowest = (low_gap + high_gap - span * np.hypot(advance, swing)) / 2
+        lowest = (low_gap + high_gap - span * np.sqrt(advance**2 + swing**2)) / 2
         # ...and two outlines that overlap cover all but a notch between their corners.
         notch = span * swing * advance / (swing + advance)
         covered = np.where(span < body.half_length, np.minimum(low_gap, high_gap) - notch, -np.inf)
         return np.maximum(lowest, covered) >= self.least - self._leeway
 
-    def _gap(self, place: Array, yaw: Array, body: Footprint, within: float) -> Work[Array]:
-        gap = yield from self._tiles.clearance(body, place, yaw, within)
-        if self._corridor is None and not self._obstacle_allowance:
-            return gap
-        yield 50 + len(place) * (1 if self._corridor is None or not body.half_length else 5)
-        near_start = np.clip(2 - np.abs(place - self._start) / self._vehicle.length, 0.0, 1.0)
-        inside = self._inside(place, yaw, body) + near_start * self._corridor_allowance
-        return np.minimum(gap + near_start * self._obstacle_allowance, inside + self.least)
-
-    def _inside(self, place: Array, yaw: Array, body: Footprint) -> Array:
+    def _inside(self, place: Array, yaw: Array, body: Footprint) -> Work[Array]:
+        inside = np.full(len(place), np.inf)
         if self._corridor is None:
-            return np.full(len(place), np.inf)
+            return inside
         outline = _OUTLINE.real * body.half_length + 1j * _OUTLINE.imag * body.half_width
-        points = place[:, None] + np.unique(outline + body.offset) * np.exp(1j * yaw)[:, None]
-        inside = self._corridor(points.real.ravel(), points.imag.ravel())
-        return np.reshape(inside, points.shape).min(axis=1)
+        outline = np.unique(outline + body.offset)
+        at_once = _MOST_CORRIDOR_POINTS // len(outline)
+        for first in range(0, len(place), at_once):
+            part = slice(first, first + at_once)
+            points = place[part, None] + outline * np.exp(1j * yaw[part, None])
+            yield 80 + 0.4 * points.size
+            found = self._corridor(points.real.ravel(), points.imag.ravel())
+            inside[part] = np.reshape(found, points.shape).min(axis=1)
+        return inside

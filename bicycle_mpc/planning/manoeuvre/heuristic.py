@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from bicycle_mpc.arrays import Array
+from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.planning.manoeuvre.costs import Costs
 from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
 from bicycle_mpc.planning.manoeuvre.work import Work
@@ -30,6 +31,7 @@ _STEPS = np.array([1, 1j, -1, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
 _NEIGHBOURS = (_STEPS.real * _SIDE + _STEPS.imag).astype(int)
 _SQUARE = np.array([0, 1, _SIDE, _SIDE + 1])
 _IN_BLOCK = (np.arange(_BLOCK)[:, None] * _SIDE + np.arange(_BLOCK)).ravel()
+_INSIDE = np.pad(np.ones((_SIDE - 2, _SIDE - 2), bool), 1).ravel()
 
 
 class Ground:
@@ -42,34 +44,39 @@ class Ground:
         self._radius = min(space.body.half_width, space.body.half_length)
         self.cell = max(_FINEST_CELL * self._radius, abs(high - low) / _CELLS_BETWEEN_ENDS)
         self._corner = (low + high) / 2 - self.cell * (_SIDE + _BLOCK) / 2 * (1 + 1j)
+        self._lengths = self.cell * np.abs(_STEPS)
+        self._clear = np.minimum(self._lengths, 2 * _WIDEST_GAP * space.body.half_length)
         self._gap = np.zeros(_SIDE**2, np.float32)
         self._rate = np.zeros(_SIDE**2, np.float32)  # cost per metre; 0 until measured
 
     def places(self, cells: Array) -> Array:
-        return self._corner + self.cell * (cells // _SIDE + 1j * (cells % _SIDE))
+        column = cells // _SIDE
+        return self._corner + self.cell * (column + 1j * (cells - _SIDE * column))
 
     def around(self, places: Array) -> Array:
         """The four cells round each place."""
         position = (places - self._corner) / self.cell
-        column, row = np.clip([position.real, position.imag], 1, _SIDE - 3).astype(int)
+        column, row = np.array([position.real, position.imag]).clip(1.0, _SIDE - 3.0).astype(int)
         return (column * _SIDE + row)[:, None] + _SQUARE
 
     def steps(self, cells: Array) -> Work[tuple[Array, Array]]:
         """Each cell's eight neighbours, and the cost of stepping to them."""
         neighbours = cells[:, None] + _NEIGHBOURS
-        if not self._rate[neighbours].all():
-            yield from self._measure(neighbours[self._rate[neighbours] == 0])
-        lengths = self.cell * np.abs(_STEPS)
-        clear = np.minimum(lengths, 2 * _WIDEST_GAP * self._space.body.half_length)
-        may_cross_wall = self._gap[cells, None] + self._gap[neighbours] < clear
-        cost = lengths * self._rate[neighbours] + _WALL_COST * self.cell * may_cross_wall
-        return neighbours, cost
+        if not (rates := self._rate[neighbours]).all():
+            yield from self._measure(neighbours[rates == 0])
+            rates = self._rate[neighbours]
+        may_cross_wall = self._gap[cells, None] + self._gap[neighbours] < self._clear
+        return neighbours, self._lengths * rates + _WALL_COST * self.cell * may_cross_wall
 
     def _measure(self, cells: Array) -> Work[None]:
-        firsts = np.unique(cells - cells % _BLOCK - cells // _SIDE % _BLOCK * _SIDE)
-        cells = (firsts[:, None] + _IN_BLOCK).ravel()
+        firsts = cells - cells % _BLOCK - cells // _SIDE % _BLOCK * _SIDE
+        for first in sorted(set(firsts.tolist())):
+            yield from self._measure_block(first + _IN_BLOCK)
+
+    def _measure_block(self, cells: Array) -> Work[None]:
         within = max(1.5 * self.cell, self._radius + self._costs.room)
-        gap = self._gap[cells] = yield from self._space.point_gap(self.places(cells), within)
+        places, yaws = self.places(cells), np.zeros(len(cells))
+        gap = self._gap[cells] = yield from self._space.gap_of(Footprint(), places, yaws, within)
         room = gap - self._radius + self.cell / 2
         rate = 1 + self._costs.crowding(room) + _SQUEEZE_COST * (room < self._space.least)
         # Only a cell that is too narrow all over is closed, so being shut in is a proof.
@@ -87,7 +94,8 @@ class Field:
         self._previous = np.zeros(_SIDE**2, np.int32)
         cells = ground.around(sources)
         first = costs[:, None] + np.abs(ground.places(cells) - sources[:, None])
-        self._front = self._lower(cells.ravel(), first.ravel(), cells.ravel())
+        self._front, self._in_front = np.empty(0, int), np.zeros(_SIDE**2, bool)
+        self._lower(cells.ravel(), first.ravel(), cells.ravel())
         self._level = 0.0  # up to which the flood has risen
         self._overflowed = False
         self.finished = False
@@ -101,21 +109,21 @@ class Field:
     def flood(self, beyond: float) -> Work[None]:
         """By one band."""
         ground, front = self._ground, self._front
+        yield 65 + 0.08 * len(front)
         ranks = self._cost[front] + _PULL * np.abs(ground.places(front) - self._centre)
         self._level = float(ranks.min())
         taken = ranks <= self._level + _BAND * ground.cell
         cells = front[taken]
-        inside = ((cells + 1) % _SIDE > 1) & ((cells // _SIDE + 1) % _SIDE > 1)
+        inside = _INSIDE[cells]
         self._overflowed |= not inside.all()
         cells = cells[inside]
         neighbours, steps = yield from ground.steps(cells)
         cost = (self._cost[cells, None] + steps).astype(np.float32)
-        cell, step = np.nonzero(cost < self._cost[neighbours])
-        lowered = self._lower(neighbours[cell, step], cost[cell, step], cells[cell])
-        self._front = np.union1d(front[~taken], lowered)
+        lower = (cost < self._cost[neighbours]).ravel().nonzero()[0]
+        self._front, self._in_front[front[taken]] = front[~taken], False
+        self._lower(neighbours.take(lower), cost.take(lower), cells[lower // len(_STEPS)])
         passed = self._level > self._cost[self._other_cells].min() + beyond
         self.finished = passed or not len(self._front)
-        yield 110 + 0.8 * len(cells) + 0.1 * len(front)
 
     def at(self, places: Array) -> tuple[Array, Array]:
         """The cost, and the direction in which it falls, as a complex number of any size."""
@@ -130,22 +138,27 @@ class Field:
         direction = flooded * (self._ground.places(onward) - self._ground.places(cell))
         return np.where(flooded, cost, self._level + np.abs(places - self._centre)), direction
 
-    def _lower(self, cells: Array, costs: Array, previous: Array) -> Array:
-        order = np.argsort(costs, kind="stable")
-        cells, first = np.unique(cells[order], return_index=True)
-        self._cost[cells], self._previous[cells] = costs[order[first]], previous[order[first]]
-        return cells
+    def _lower(self, cells: Array, costs: Array, previous: Array) -> None:
+        """Give each cell the least of its costs, and put it in the front."""
+        # Costs are not negative, so their bits sort as they do.
+        order = (cells << 32 | costs.astype(np.float32).view(np.int32)).argsort(kind="stable")
+        cells, is_least = cells[order], np.ones(len(cells), bool)
+        is_least[1:] = cells[1:] != cells[:-1]
+        cells, least = cells[is_least], order[is_least]
+        self._cost[cells], self._previous[cells] = costs[least], previous[least]
+        self._front = np.concatenate([self._front, cells[~self._in_front[cells]]])
+        self._in_front[cells] = True
 
 
 def cost_fields(
     start: Array, targets: Array, target_costs: Array, space: FreeSpace, costs: Costs
 ) -> Work[tuple[Field, Field]]:
     """From the start, and to the targets."""
+    yield 600
     ground = Ground(np.append(start, targets), space, costs)
     from_start = Field(ground, start, np.zeros(1), targets)
-    yield 600
+    yield 400
     fields = from_start, Field(ground, targets, target_costs, start)
-    yield 600
     for _ in range(_MOST_BANDS):
         rising = [field for field in fields if not field.finished]
         if not rising or any(field.finished and field.cut_off for field in fields):

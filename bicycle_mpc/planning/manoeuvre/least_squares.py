@@ -13,11 +13,13 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.planning.manoeuvre.arcs import Arcs, chord
 from bicycle_mpc.planning.manoeuvre.contacts import Contacts
 from bicycle_mpc.planning.manoeuvre.costs import Costs
+from bicycle_mpc.planning.manoeuvre.work import Work
 from bicycle_mpc.planning.tridiagonal import solve_tridiagonal
 
 _X, _Y, _YAW, _CURVATURE, _LENGTH = range(5)  # of an arc; adding _NEXT gives the next one's
 _NEXT, _PAIR = 5, 10
 _POSE, _NEXT_POSE = slice(_X, _YAW + 1), slice(_NEXT + _X, _NEXT + _YAW + 1)
+_POSE_GAP = (np.eye(3, _PAIR) - np.eye(3, _PAIR, _NEXT))[None]  # from the next pose to this one
 
 # Weights of squared residuals.
 _RIGID = 1e7
@@ -78,24 +80,28 @@ class LeastSquares:
             squares += _GAP * (self._barrier(contacts.gap / self._unit)[0] ** 2).sum()
         return float(squares / 2 + _LENGTH_COST * unknowns[:-1, _LENGTH] @ self._gears)
 
-    def step(self, arcs: Arcs, contacts: list[Contacts], damping: float) -> Arcs:
+    def step(self, arcs: Arcs, contacts: list[Contacts], damping: float) -> Work[Arcs]:
         """One of Levenberg and Marquardt's."""
-        unknowns, dampers = self._unknowns(arcs), np.tile(_DAMPING, (len(self._spans) + 1, 1))
+        count = len(self._spans)
+        yield 130 + 0.3 * count
+        unknowns, dampers = self._unknowns(arcs), np.tile(_DAMPING, (count + 1, 1))
         dampers[:-1, _LENGTH] += _STRETCH_DAMPING / self._spans**2
         terms = [self._continuity(unknowns), self._shape(unknowns)]
         if contacts:
+            yield 120 + 0.4 * count * len(contacts)
             every = Contacts(*(np.concatenate(field, 1) for field in zip(*contacts, strict=True)))
             terms.append(self._crowding(arcs, every, _GAP / len(contacts)))
             nearest = np.maximum(every.gap.min(axis=1) / self._unit, self._least)
             dampers[:-1, _POSE] += _GAP_DAMPING / nearest[:, None] ** 2
+        yield 50 + count * (0.5 + 0.1 * len(contacts))
         residuals, jacobian = (np.concatenate(each, axis=1) for each in zip(*terms, strict=True))
         transposed = jacobian.transpose(0, 2, 1)
         blocks, slopes = transposed @ jacobian, (transposed @ residuals[..., None])[..., 0]
         slopes[:, _LENGTH] += _LENGTH_COST * self._gears
         self._hold_ends(unknowns, blocks, slopes)
-        x, y, yaw, curvature, length = (unknowns - _solved(blocks, slopes, damping * dampers))[
-            :-1
-        ].T
+        yield 200 + 2.4 * count
+        unknowns -= _solved(blocks, slopes, damping * dampers)
+        x, y, yaw, curvature, length = unknowns[:-1].T
         place = self._origin + (x + 1j * y) * self._unit
         return Arcs(place, yaw, curvature / self._unit, length * self._unit)
 
@@ -115,7 +121,7 @@ class LeastSquares:
         step, turn = chord(yaw, curvature, length), curvature * length
         end = np.column_stack([x + step.real, y + step.imag, yaw + turn])
         moves = np.column_stack([1j * step, 0.5j * step * length, np.exp(1j * (yaw + turn))])
-        jacobian = np.tile(np.eye(3, _PAIR) - np.eye(3, _PAIR, _NEXT), (len(x), 1, 1))
+        jacobian = _POSE_GAP.repeat(len(x), axis=0)
         jacobian[:, _X, _YAW:_NEXT], jacobian[:, _Y, _YAW:_NEXT] = moves.real, moves.imag
         jacobian[:, _YAW, _CURVATURE], jacobian[:, _YAW, _LENGTH] = length, curvature
         return _RIGID**0.5 * (end - unknowns[1:, _POSE]), _RIGID**0.5 * jacobian
@@ -125,8 +131,8 @@ class LeastSquares:
         stretch = unknowns[:-1, _LENGTH] / self._lengths
         change = unknowns[1:, _CURVATURE] - curvature
         bounded = np.maximum(stretch, _LEAST_STRETCH)
-        sharp = curvature - np.clip(curvature, -self._easy, self._easy)
-        beyond = curvature - np.clip(curvature, -self._limit, self._limit)
+        sharp = curvature - curvature.clip(-self._easy, self._easy)
+        beyond = curvature - curvature.clip(-self._limit, self._limit)
         short = np.minimum(stretch - self._least_stretch, 0.0)
         per_length, next_per_length = 1 / self._lengths, 1 / np.append(self._lengths[1:], 1.0)
         rows: list[tuple[Array, Array, dict[int, Any]]] = [  # weight, residual and its slopes
@@ -160,7 +166,7 @@ class LeastSquares:
     def _crowding(self, arcs: Arcs, contacts: Contacts, weight: float) -> _Terms:
         place, yaw = arcs.poses(np.arange(len(arcs.yaw))[:, None], contacts.share)
         moved = np.stack([place.real, place.imag, yaw], axis=2) - contacts.pose
-        gap = (contacts.gap + (contacts.slope * moved).sum(axis=2)) / self._unit
+        gap = (contacts.gap + np.einsum("...i,...i", contacts.slope, moved)) / self._unit
         residual, derivative = self._barrier(gap)
         # Squaring the slope alone would leave out most of this term's curvature, and overshoot.
         boost = np.sqrt(4 - 3 / (residual + 1))

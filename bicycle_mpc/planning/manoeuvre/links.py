@@ -38,9 +38,11 @@ class Links(NamedTuple):
 
 def cheapest_links(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[Links]:
     """Up to `each` different curves for every pair, with no regard to obstacles."""
-    parts = []
+    parts, count = [], len(begin.yaw)
     at_once = _PAIRS_AT_ONCE // len(costs.gears) ** 2
-    for pairs in np.array_split(np.arange(len(begin.yaw)), math.ceil(len(begin.yaw) / at_once)):
+    if count <= at_once:
+        return (yield from _cheapest(begin, finish, costs, each))
+    for pairs in np.array_split(np.arange(count), math.ceil(count / at_once)):
         links = yield from _cheapest(begin.select(pairs), finish.select(pairs), costs, each)
         parts.append(links._replace(pair=pairs[links.pair]))
     pair, cost, arcs = zip(*parts, strict=True)
@@ -49,27 +51,34 @@ def cheapest_links(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[L
 
 def _cheapest(begin: Ends, finish: Ends, costs: Costs, each: int) -> Work[Links]:
     pairs = len(begin.yaw)
-    bends = [np.full(pairs, costs.sharpest), np.full(pairs, costs.easy)]
+    bends = np.empty((pairs, 3 if costs.speed else 2))
+    bends[:, :2] = costs.sharpest, costs.easy
     if costs.speed:
-        bends.append(np.minimum(costs.curvature_limit(begin.travelled), costs.easy))
-    offset = np.tile((finish.place - begin.place) * np.exp(-1j * begin.yaw), len(bends))
-    turn = np.tile(finish.yaw - begin.yaw, len(bends))
+        bends[:, 2] = np.minimum(costs.curvature_limit(begin.travelled), costs.easy)
+    yield 420 + 1.4 * bends.size * len(costs.gears) ** 3
+    offset, turn = (
+        field.repeat(bends.shape[1])
+        for field in (
+            (finish.place - begin.place) * np.exp(-1j * begin.yaw),
+            finish.yaw - begin.yaw,
+        )
+    )
     curvature, length = (
-        np.concatenate(np.split(field, len(bends)), axis=1)
-        for field in curves(offset, turn, np.concatenate(bends), costs.gears)
+        field.reshape(pairs, -1, field.shape[-1])
+        for field in curves(offset, turn, bends.ravel(), costs.gears)
     )
     cost = costs.sequence(
         curvature, length, begin.gear[:, None], finish.gear[:, None], begin.travelled[:, None]
     )
-    order = np.argsort(cost, axis=1, kind="stable")  # NaN comes last
-    ranked = np.take_along_axis(cost, order, axis=1)
-    different = np.diff(ranked, axis=1, prepend=-1.0) > NO_LENGTH
-    pair, rank = np.nonzero(different & (np.cumsum(different, axis=1) <= each))
+    order = cost.argsort(axis=1, kind="stable")  # NaN comes last
+    ranked = cost[np.arange(pairs)[:, None], order]
+    different = np.isfinite(ranked)
+    different[:, 1:] = ranked[:, 1:] - ranked[:, :-1] > NO_LENGTH
+    pair, rank = (different & (different.cumsum(axis=1) <= each)).nonzero()
     word = order[pair, rank]
     arcs = Arcs.chained(
         begin.place[pair], begin.yaw[pair], curvature[pair, word], length[pair, word]
     )
-    yield 450 + 0.4 * cost.size
     return Links(pair, ranked[pair, rank], arcs)
 
 

@@ -26,13 +26,16 @@ def grow_together(
     # Until a confined tree is out, the other has nothing to meet.
     for tree, other in [each for each in both if each[0].confined] or both:
         new = yield from tree.grow(bound)
+        yield 100 + 0.4 * min(len(other.landmarks), _LANDMARKS)
         pairs.append(_pairs(tree.promising(new, _LINKED, _RARE), tree, other, costs))
-        yield 450
     first, last = np.concatenate(pairs).T
-    if not len(first):
-        return None
-    links = yield from cheapest_links(forward.ends(first), backward.ends(last), costs, _CURVES)
+    begin, finish = forward.ends(first), backward.ends(last)
     branches = forward.nodes["cost"][first] + backward.nodes["cost"][last]
+    hopeful = branches + costs.least(finish.place - begin.place, finish.yaw - begin.yaw) < bound
+    if not hopeful.any():
+        return None
+    first, last, branches = first[hopeful], last[hopeful], branches[hopeful]
+    links = yield from cheapest_links(begin.select(hopeful), finish.select(hopeful), costs, _CURVES)
     links = links._replace(cost=links.cost + branches[links.pair])
     links = yield from free_links(links.select(links.cost < bound), space, costs)
     if not (links.cost < bound).any():
@@ -46,9 +49,11 @@ def _pairs(new: Array, tree: Tree, other: Tree, costs: Costs) -> Array:
     """Rows of a forward and a backward node, which are likely to have a short link."""
     stride = 1 + len(other.landmarks) // _LANDMARKS
     known = np.array(other.landmarks[len(tree.nodes) % stride :: stride])
-    here, there = tree.nodes[new][:, None], other.nodes[known]
+    here, there = tree.nodes.take(new)[:, None], other.nodes.take(known)
     turn = wrapped(there["yaw"] - here["yaw"])
-    seen = tree.sense * (there["place"] - here["place"]) * np.exp(-1j * (here["yaw"] + turn / 2))
+    # Along the yaw halfway between the two.
+    between = np.exp(-1j * here["yaw"]) + np.exp(-1j * there["yaw"]) + 1e-9
+    seen = (there["place"] - here["place"]) * between * (tree.sense / np.abs(between))
     ahead = np.abs(seen.real) if len(costs.gears) > 1 else costs.gears[0] * seen.real
     # The distance that the turn and the step sideways take.
     needed = np.abs(turn) / costs.sharpest + np.sqrt(4 * np.abs(seen.imag) / costs.sharpest)

@@ -24,11 +24,11 @@ from bicycle_mpc.planning.manoeuvre.tree import Tree
 from bicycle_mpc.planning.manoeuvre.work import Work
 from bicycle_mpc.world.surroundings import Surroundings
 
-_WORK_AN_ADVANCE = 3_000
 _OPEN_GROUND_WORK = 16_000  # the most that the first advance takes to finish a direct path
-_MOST_WORK = 2_000_000  # of the trees, before they meet
-_WORK_A_LENGTH, _MOST_LENGTHS = 8_000, 300  # more, for each car length that they have to cross
-_IMPROVING_WORK = 15_000  # after they meet
+_MOST_WORK = 1_200_000  # of the trees, before they meet
+_WORK_A_LENGTH, _MOST_LENGTHS = 3_500, 300  # more, for each car length that they have to cross
+_IMPROVING_WORK = 10_000  # after they meet
+_TAKING_WORK = 3_000  # of the last advance, in which the caller makes a path and plans along it
 _GOOD_ENOUGH = 1.15  # of the cost with no obstacles
 
 
@@ -69,16 +69,20 @@ class Search:
         self._space = FreeSpace(start, surroundings, limits, corridor)
         self._costs = Costs(limits, gears, state.u)
         self._work = self._search(start, state.yaw, target)
-        self._spent, self._allowed, self._credit = 0.0, 0.0, _OPEN_GROUND_WORK
+        self._spent = self._due = 0.0
+        # A car that had to wait would brake, or stand where there is nothing to search among.
+        self._credit = _OPEN_GROUND_WORK if self._costs.speed or surroundings.is_empty else 0
         self._result = Result(Status.SEARCHING)
 
-    def advance(self) -> Result:
-        self._allowed += _WORK_AN_ADVANCE
+    def advance(self, work: float) -> Result:
+        """Take as many steps as fit into `work`, and at least one."""
+        allowed = self._spent + max(work, self._due)
         try:
             while self._result.status is Status.SEARCHING and (
-                self._spent < max(self._allowed, self._credit)
+                self._spent + self._due <= max(allowed, self._credit)
             ):
-                self._spent += next(self._work)
+                self._spent += self._due
+                self._due = next(self._work)
         except StopIteration as finished:
             self._result = Result(Status.FOUND, finished.value)
         except _NoPath as failure:
@@ -89,6 +93,7 @@ class Search:
         vehicle, space, costs = self._vehicle, self._space, self._costs
         if not (yield from space.leave_start(yaw)):
             raise _NoPath("the car is touching an obstacle")
+        yield 100
         pivot = None
         if isinstance(target, Place):
             bends = np.unique([costs.easy, costs.curvature_limit(np.zeros(1))[0]])
@@ -109,6 +114,7 @@ class Search:
         arcs = path.arcs.following(place, yaw)
         if len(arcs.length):
             arcs = yield from smoothed(arcs, pivot, space, costs)
+        yield _TAKING_WORK
         return Manoeuvre.along(arcs, int(numbers[path.target]), space.promised, vehicle.length)
 
     def _free_targets(self, target: Poses) -> Work[tuple[Array, Ends, Array]]:
@@ -130,6 +136,7 @@ class Search:
         from_start, to_target = yield from cost_fields(first, last, target_costs, space, costs)
         if path is None and (from_start.cut_off or to_target.cut_off):
             raise _NoPath("no opening between the car and the goal is wide enough")
+        yield 600
         forward = Tree(start, np.zeros(1), 1, to_target, space, costs)
         backward = Tree(targets, target_costs, -1, from_start, space, costs)
         lengths = min(to_target.at(first)[0][0] / self._vehicle.length, _MOST_LENGTHS)

@@ -29,6 +29,7 @@ def _shortened_once(
     gears = np.concatenate([[costs.first_gear], np.sign(path.length), [last_gear]])
     travelled = np.append(0.0, np.cumsum(np.abs(path.length)))
     sweep = yield from space.sweep(path, costs)
+    yield 200
     changes = costs.gear_change * (gears[:-1] * gears[1:] < 0)  # at each pose
     spent = np.cumsum(costs.driving(path.curvature, path.length) + sweep.crowding + changes[:-1])
     spent = np.append(0.0, spent)  # up to each pose, but for a gear change there
@@ -40,6 +41,12 @@ def _shortened_once(
     stops = np.unique(np.rint(np.linspace(0, len(path.length), count)).astype(int))
     first, last = (stops[each] for each in np.triu_indices(len(stops), 1))
     old_cost = spent[last] + changes[last] - spent[first]
+    least = costs.least(place[last] - place[first], yaw[last] - yaw[first])
+    first, last, old_cost = (
+        each[least < _WORTHWHILE * old_cost] for each in (first, last, old_cost)
+    )
+    if not len(first):
+        return path
     begin = Ends(place, yaw, gears[:-1], travelled).select(first)
     finish = Ends(place, yaw, gears[1:], travelled).select(last)
 
@@ -47,21 +54,23 @@ def _shortened_once(
     links = links.select(links.cost < _WORTHWHILE * old_cost[links.pair])
     links = yield from free_links(links, space, costs)
     savings: Array = old_cost[links.pair] - links.cost
-    found = [
-        (first[pair], last[pair], savings[row], links.arcs.select(row))
-        for row, pair in enumerate(links.pair)
-    ]
-    return _spliced(path, found)
+    yield 100 + 2 * len(savings) + 4 * len(path.length)
+    return _spliced(path, first[links.pair], last[links.pair], savings, links.arcs)
 
 
-def _spliced(path: Arcs, links: list[tuple[int, int, float, Arcs]]) -> Arcs:
+def _spliced(path: Arcs, firsts: Array, lasts: Array, savings: Array, links: Arcs) -> Arcs:
     """With the set of links that saves most. Each replaces the arcs from one pose to another."""
-    # The best path to each pose: what it saves, and its parts.
-    best: dict[int, tuple[float, list[Arcs]]] = {0: (0.0, [])}
-    for pose in range(1, len(path.length) + 1):
-        saved, parts = best[pose - 1]
-        best[pose] = saved, [*parts, path.select(slice(pose - 1, pose))]
-        for first, last, saving, arcs in links:
-            if last == pose and best[first][0] + saving > best[pose][0]:
-                best[pose] = best[first][0] + saving, [*best[first][1], arcs]
-    return Arcs.concatenated(best[len(path.length)][1]).driven()
+    # For each pose, what the best path to it saves, and the link with which that ends.
+    saved, chosen = np.zeros(len(path.length) + 1), {}
+    for link in lasts.argsort(kind="stable").tolist():
+        last, saving = int(lasts[link]), saved[firsts[link]] + savings[link]
+        if saving > saved[last]:
+            saved[last:], chosen[last] = saving, link
+    parts, pose = [], len(path.length)
+    while pose:
+        if pose in chosen:
+            part, pose = links.select(chosen[pose]), int(firsts[chosen[pose]])
+        else:
+            part, pose = path.select(slice(pose - 1, pose)), pose - 1
+        parts.append(part)
+    return Arcs.concatenated(parts[::-1]).driven()

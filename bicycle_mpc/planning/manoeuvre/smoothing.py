@@ -41,9 +41,9 @@ def _smoothed(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -
 
 
 def _fitted(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> Work[Arcs]:
+    yield 400
     arcs = _resampled(path, costs)
     problem = LeastSquares(arcs, pivot, costs, space.least)
-    step_work = 330 + 2 * len(arcs.length)
     # A corner may be near two things and a measurement shows one, so all measurements are kept.
     contacts: list[Contacts] = []
     improving: list[tuple[float, Arcs]] = []
@@ -51,6 +51,7 @@ def _fitted(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> 
     for round_ in range(_ROUNDS + 1):
         measured = yield from contacts_along(arcs, 2 * costs.room, space)
         contacts += [measured] if measured else []
+        yield 150
         cost = problem.cost(arcs, measured)
         if improving and cost > improving[-1][0]:
             arcs, damping = improving[-1][1], 2 * damping
@@ -60,12 +61,10 @@ def _fitted(path: Arcs, pivot: float | None, space: FreeSpace, costs: Costs) -> 
         if round_ == _ROUNDS or (len(improving) > 1 and not contacts):
             break
         for _ in range(_STEPS_A_ROUND):
-            arcs = problem.step(arcs, contacts, damping)
-            yield step_work
+            arcs = yield from problem.step(arcs, contacts, damping)
     for _, arcs in reversed(improving[1:]):
         for damping in _CLOSING_DAMPING:
-            arcs = problem.step(arcs, contacts, damping)
-            yield step_work
+            arcs = yield from problem.step(arcs, contacts, damping)
             if problem.is_whole(arcs):
                 if (yield from space.admits(arcs, costs)):
                     return arcs

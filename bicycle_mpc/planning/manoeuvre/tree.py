@@ -58,6 +58,8 @@ class Tree:
         """`field` leads to the other end. With `sense` -1 the tree grows backwards in time."""
         self.sense, self._field, self._space, self._costs = sense, field, space, costs
         self._step = _TURN / costs.sharpest
+        self._turns = np.tile(_TURNS, len(costs.gears))  # of a node's moves
+        self._gears = np.repeat(costs.gears, len(_TURNS))
         self._coverage = Coverage(complex(roots.place[0]), self._step, _TURN)
         self._size = len(root_costs)
         self._nodes = np.zeros(4096 + self._size, _NODE)
@@ -78,7 +80,7 @@ class Tree:
         return self._nodes[: self._size]
 
     def ends(self, index: Array) -> Ends:
-        nodes = self.nodes[index]
+        nodes = self.nodes.take(index)
         return Ends(*(nodes[name] for name in Ends._fields))
 
     def promising(self, new: Array, best: int, rare: int) -> Array:
@@ -98,10 +100,11 @@ class Tree:
 
     def grow(self, bound: float) -> Work[Array]:
         """Expand one beam. Returns the new nodes, best first; none costs more than `bound`."""
+        yield 150 + 0.06 * self._size
         parent, arcs = self._moves(self._beam())
-        yield 200 + 0.06 * self._size
         sweep = yield from self._space.sweep(arcs, self._costs)
-        before, new = self.nodes[parent], np.zeros(len(parent), _NODE)
+        yield 320 + 2 * len(parent)
+        before, new = self.nodes.take(parent), np.zeros(len(parent), _NODE)
         new["parent"], new["gap"] = parent, sweep.gap
         new["place"], new["yaw"] = arcs.poses(..., sweep.share)
         new["curvature"], new["length"] = arcs.curvature, sweep.share * arcs.length
@@ -113,14 +116,12 @@ class Tree:
         new["to_go"] = self._to_go(new["place"], new["yaw"])
         shortest = np.where(new["gear"] == before["gear"], 0.0, self._costs.shortest_move)
         useful = (np.abs(new["length"]) > shortest) & (new["cost"] + new["to_go"] / _GREED < bound)
-        nearest, new = new["to_go"].min(), new[useful]
-        new = new[np.argsort(new["cost"] + _GREED * new["to_go"], kind="stable")]
-        added = self._add(new)
+        order = (new["cost"] + _GREED * new["to_go"]).argsort(kind="stable")
+        nearest, added = new["to_go"].min(), self._add(new.take(order[useful[order]]))
         self._stalled = 0 if nearest < self._nearest - self._step / 4 else self._stalled + 1
         self._nearest = min(nearest, self._nearest)
         coarsest = self.nodes["level"].min()
         self.confined, self.exhausted = coarsest > 0, coarsest == self._levels
-        yield 500 + 2 * len(new)
         return added
 
     def _to_go(self, place: Array, yaw: Array) -> Array:
@@ -130,42 +131,45 @@ class Tree:
 
     def _beam(self) -> Array:
         nodes = self.nodes
-        coarse = np.flatnonzero(nodes["level"] == 0)
+        coarse = (nodes["level"] == 0).nonzero()[0]
         rank = nodes["cost"][coarse] + _GREED * nodes["to_go"][coarse]
         beam = coarse[_least(rank, _GREEDY if self._stalled < _PATIENCE else 1)].tolist()
-        waiting = np.flatnonzero(nodes["level"] < self._levels)
-        rank = (_PAST * nodes["cost"] + _GREED * nodes["to_go"])[waiting]
-        score = self._coverage.effort(nodes["cells"][waiting]) + _FOCUS / self._step * rank
-        best = waiting[_least(score, 8 * _BEAM)]
+        waiting = (nodes["level"] < self._levels).nonzero()[0]
+        rank = _PAST * nodes["cost"] + _GREED * nodes["to_go"]
+        score = self._coverage.effort(nodes["cells"]) + _FOCUS / self._step * rank
+        best = waiting[_least(score[waiting], 8 * _BEAM)]
         for size in range(LEVELS):  # in different cells, and the larger the better
             taken = set(nodes["cells"][beam, size].tolist())
             for index, cell in zip(best.tolist(), nodes["cells"][best, size].tolist(), strict=True):
-                if cell not in taken and len(beam) < _BEAM:
+                if cell not in taken:
                     taken.add(cell)
                     beam.append(index)
+                    if len(beam) == _BEAM:
+                        return np.array(beam)
         return np.array(beam)
 
     def _moves(self, beam: Array) -> tuple[Array, Arcs]:
-        gears, nodes = np.array(self._costs.gears), self.nodes[beam]
+        nodes, turns = self.nodes.take(beam), self._turns
         self.nodes["level"][beam] += 1
         self._coverage.spend(nodes["cells"])
-        turns, level = np.tile(_TURNS, len(gears)), nodes["level"]
+        level = nodes["level"]
         # With room, the gentle moves go further and turn as much.
         stretch = 1 + (np.abs(turns) < 1) * (nodes["gap"] * (level == 0) / self._step)[:, None]
-        length = self._step * _STEPS[level, None] * stretch * np.repeat(gears, len(_TURNS))
+        length = self._step * _STEPS[level, None] * stretch * self._gears
         curvature = self._costs.curvature_limit(nodes["travelled"])[:, None] * turns / stretch
-        place, yaw = np.repeat(nodes["place"], len(turns)), np.repeat(nodes["yaw"], len(turns))
+        place, yaw = nodes["place"].repeat(len(turns)), nodes["yaw"].repeat(len(turns))
         arcs = Arcs(place, yaw, curvature.ravel(), self.sense * length.ravel())
-        return np.repeat(beam, len(turns)), arcs
+        return beam.repeat(len(turns)), arcs
 
     def _add(self, new: Array) -> Array:
         cells, empty = self._coverage.enter(new["place"], new["yaw"])
         new["cells"], new["level"] = cells, empty.argmax(axis=1)
-        new = new[empty[:, LEVELS - 1] & (new["level"] < self._levels)]
+        new = new.compress(empty[:, LEVELS - 1] & (new["level"] < self._levels))
         if self._size + len(new) > len(self._nodes):
             self._nodes = np.concatenate([self._nodes, np.zeros(len(self._nodes), _NODE)])
         added = np.arange(self._size, self._size + len(new))
-        self._nodes[added], self._size = new, self._size + len(new)
+        self._nodes.put(added, new)
+        self._size += len(new)
         self.landmarks += added[new["level"] < 2].tolist()
         return added
 
@@ -174,5 +178,5 @@ def _least(values: Array, count: int) -> Array:
     """The indices of the least values, in order. Ties go to the first, on every machine."""
     few = np.arange(len(values))
     if len(values) > count:
-        few = np.flatnonzero(values <= np.partition(values, count)[count])
-    return few[np.argsort(values[few], kind="stable")[:count]]
+        few = (values <= np.partition(values, count)[count]).nonzero()[0]
+    return few[values[few].argsort(kind="stable")[:count]]

@@ -1,7 +1,7 @@
 """Work that can be put down and taken up again, measured without a clock.
 
-A step of the search is a generator that yields what it has just spent, and returns its answer. The
-unit is about a microsecond on a laptop, but is counted from array sizes, so a search is repeatable.
+A step of the search is a generator that yields what it is about to spend, and returns its answer.
+The unit is about a microsecond on a laptop, but is counted from array sizes, so a search repeats.
 """
 
 from collections.abc import Generator

@@ -1,11 +1,12 @@
 import numpy as np
 
-from bicycle_mpc import Obstacle, Settings, Vehicle
+from bicycle_mpc import Grid, Obstacle, Settings, Vehicle
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.manoeuvre import Gears
 from bicycle_mpc.planning.manoeuvre.arcs import Arcs
 from bicycle_mpc.planning.manoeuvre.costs import Costs
 from bicycle_mpc.planning.manoeuvre.free_space import FreeSpace
+from bicycle_mpc.world.sensing.perception import Perception
 from bicycle_mpc.world.shapes import Shapes
 from bicycle_mpc.world.surroundings import Surroundings
 
@@ -45,3 +46,16 @@ def test_a_sweep_misses_no_thin_obstacle_and_stops_near_it():
     assert 50 < stopped.sum() < len(share) - 50
     further = (1.16 * share + 0.03 / np.abs(arcs.length))[stopped, None] * dense
     assert (gaps(*arcs.poses(index[stopped], further)).min(axis=1) < space.least + 0.03).all()
+
+
+def test_gaps_on_a_map_are_right_in_every_part_of_a_tile_and_are_measured_in_short_steps():
+    random, limits = np.random.default_rng(0), Limits(Vehicle.load("f1tenth"), Settings())
+    perception = Perception(limits, Settings())
+    perception.set_map(Grid(random.random((500, 500)) < 0.003, 0.05, (-9.0, -14.0, 0.3)))
+    surroundings = Surroundings(limits, perception)
+    space, truth = FreeSpace(0j, surroundings, limits, None), surroundings.around(0j, 30.0)
+    place, yaw = random.uniform(-12, 12, (20_000, 2)) @ (1, 1j), random.uniform(-4, 4, 20_000)
+    wanted = Shapes(truth.capsules).clearance(space.body, place.real, place.imag, yaw, space.reach)
+    found = np.minimum(finish(space.gap(place, yaw)), space.reach)
+    assert np.abs(found - wanted)[wanted > 0].max() < 0.03  # walls are fitted tile by tile
+    assert max(space.gap(place, yaw)) < 2_000

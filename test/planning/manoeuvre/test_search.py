@@ -18,6 +18,7 @@ BUS = dataclasses.replace(
     CAR, front_length=3.5, rear_length=2.5, length=12, width=2.5, rear_overhang=3.3
 )
 NOSE = CAR.length / 2 + CAR.body_offset + CAR.rear_length  # from the rear axle
+WORK = 3_000  # of an advance
 box = Obstacle.box
 
 
@@ -35,9 +36,9 @@ class Found:
         centre = complex(*start[:2]) + cmath.rect(car.rear_length, start[2])
         state = State(centre.real, centre.imag, start[2], speed, 0.0, 0.0)
         search, self.advances = Search(state, target, surroundings, self.limits, gears, **more), 1
-        while (result := search.advance()).status is Status.SEARCHING:
+        while (result := search.advance(WORK)).status is Status.SEARCHING:
             self.advances += 1
-        assert search.advance() is result
+        assert search.advance(WORK) is result
         self.reason, self.manoeuvre = result.reason, result.manoeuvre
         assert (result.status is Status.NO_PATH) == bool(self.reason) == (self.manoeuvre is None)
         self.runs = self.manoeuvre.runs if self.manoeuvre else ()
