@@ -5,7 +5,6 @@ cause, and numbers follow YAML 1.2: `1e5` is a number, `010` is ten and `1:30` i
 """
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +19,11 @@ MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # an alias counts as all that it stands for
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,99}")
-_FLOAT = re.compile(r"[+-]?([0-9][0-9_]*(\.[0-9_]*)?|\.[0-9][0-9_]*)(e[+-]?[0-9]+)?")
-_NOT_FINITE = re.compile(r"[+-]?\.?(inf|infinity|nan)")
+_NUMBER = re.compile(
+    r"[+-]?(?:(?P<whole>[0-9][0-9_]{0,99})"
+    r"|(?P<real>(?:[0-9][0-9_]*(?:\.[0-9_]*)?|\.[0-9][0-9_]*)(?:e[+-]?[0-9]+)?)"
+    r"|\.?(?:inf|infinity|nan))"
+)
 _WORDS = {
     **dict.fromkeys(("true", "yes", "on"), True),
     **dict.fromkeys(("false", "no", "off"), False),
@@ -30,6 +31,7 @@ _WORDS = {
 }
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = tuple(_TAG + name for name in ("int", "float", "bool", "null", "map", "seq"))
+_TAGS = frozenset((None, "!", _TAG + "str", *_PLAIN_TAGS))
 _MERGE_KEY = "<<"
 _COMMENT_OR_QUOTED = re.compile(r"""#.*|"[^"\n]*"|'[^'\n]*'""")
 _LIST_ITEM = re.compile(r"-\s|[\[,](?!\s{0,99}[]}]|\s{0,99}[\w<]{1,99}:\s)")
@@ -62,7 +64,7 @@ def parse_yaml(text: str, max_values: int = MAX_VALUES) -> Any:
     if len(text) > MAX_VALUES and _has_more_values(text, max_values):
         raise InputError(f"goes past the limit of {max_values} values")
     try:
-        return _Builder(yaml.parse(text, _PARSER), max_values).document()
+        return _Builder(text, max_values).document()
     except yaml.YAMLError as error:
         raise InputError(_syntax_message(error, text)) from None
 
@@ -95,73 +97,77 @@ def _syntax_message(error: yaml.YAMLError, text: str) -> str:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], max_values: int) -> None:
-        self._events, self._max_values = events, max_values
+    """Its methods run once for each of up to a million values, so they make few calls."""
+
+    def __init__(self, text: str, max_values: int) -> None:
+        self._next, self._max_values = _PARSER(text).get_event, max_values
         self._count = 0
-        self._deepest = 0
+        self._deepest = 0  # within the innermost anchor
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, its count and its depth
 
     def document(self) -> Any:
         content = None
-        for event in self._events:
-            if isinstance(event, yaml.DocumentStartEvent):
-                value = self._value(next(self._events), depth=0)
+        while event := self._next():
+            if type(event) is yaml.DocumentStartEvent:
+                value = self._value(self._next(), depth=0)
                 if value is not None and content is not None:
                     raise _error(event, "a second document starts here; a file holds one")
                 content = content if value is None else value
         return content
 
     def _value(self, event: Any, depth: int) -> Any:
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise _error(event, f"*{event.anchor} has no complete &{event.anchor} above it")
-            value, count, levels = self._anchors[event.anchor]
+        kind, anchor = type(event), event.anchor
+        if kind is yaml.AliasEvent:
+            if anchor not in self._anchors:
+                raise _error(event, f"*{anchor} has no complete &{anchor} above it")
+            value, count, levels = self._anchors[anchor]
             self._admit(event, count, depth + levels)
             return value
-        if event.tag not in (None, "!", _TAG + "str", *_PLAIN_TAGS):
+        if event.tag not in _TAGS:
             raise _error(event, f"the tag {event.tag.replace(_TAG, '!!')} is not supported")
-        count_before, deepest_before, self._deepest = self._count, self._deepest, 0
+        if anchor:
+            count_before, deepest_before, self._deepest = self._count, self._deepest, 0
         self._admit(event, 1, depth)
-        if isinstance(event, yaml.MappingStartEvent):
+        if kind is yaml.ScalarEvent:
+            plain = event.implicit[0] or event.tag in _PLAIN_TAGS
+            value = _scalar(event.value) if plain else event.value
+        elif kind is yaml.MappingStartEvent:
             value = self._mapping(depth + 1)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
-        elif event.implicit[0] or event.tag in _PLAIN_TAGS:
-            value = _scalar(event.value)
         else:
-            value = event.value
-        if event.anchor:
-            self._anchors[event.anchor] = value, self._count - count_before, self._deepest - depth
-        self._deepest = max(self._deepest, deepest_before)
+            value = []
+            while type(item := self._next()) is not yaml.SequenceEndEvent:
+                value.append(self._value(item, depth + 1))
+        if anchor:
+            self._anchors[anchor] = value, self._count - count_before, self._deepest - depth
+            self._deepest = max(self._deepest, deepest_before)
         return value
 
     def _mapping(self, depth: int) -> dict[str, Any]:
-        mapping, lines = {}, dict[str, int]()
-        for event in self._until(yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
+        mapping: dict[str, Any] = {}
+        lines: dict[str, int] = {}
+        while type(event := self._next()) is not yaml.MappingEndEvent:
+            if type(event) is not yaml.ScalarEvent:
                 raise _error(event, "a key must be a name")
             key = event.value
             if key in lines:
                 raise _error(event, f"repeated key {key[:100]!r}, first set on line {lines[key]}")
             lines[key] = _line(event)
-            mapping[key] = self._value(next(self._events), depth)
-        bases = mapping.pop(_MERGE_KEY, [])
-        for base in bases if isinstance(bases, list) else [bases]:
-            if not isinstance(base, dict):
-                raise InputError(f"line {lines[_MERGE_KEY]}: << takes 'key: value' pairs")
-            for key, value in base.items():
-                mapping.setdefault(key, value)
+            mapping[key] = self._value(self._next(), depth)
+        if _MERGE_KEY in mapping:
+            bases = mapping.pop(_MERGE_KEY)
+            for base in bases if isinstance(bases, list) else [bases]:
+                if not isinstance(base, dict):
+                    raise InputError(f"line {lines[_MERGE_KEY]}: << takes 'key: value' pairs")
+                for key, value in base.items():
+                    mapping.setdefault(key, value)
         return mapping
-
-    def _until(self, end: type) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), end):
-            yield event
 
     def _admit(self, event: Any, count: int, depth: int) -> None:
         self._count += count
-        self._deepest = max(self._deepest, depth)
-        if depth > MAX_DEPTH:
-            raise _error(event, f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if depth > self._deepest:
+            self._deepest = depth
+            if depth > MAX_DEPTH:
+                raise _error(event, f"is nested deeper than the limit of {MAX_DEPTH} levels")
         if self._count > self._max_values:
             limit = self._max_values
             raise _error(event, f"goes past the limit of {limit} values, aliases included")
@@ -169,13 +175,13 @@ class _Builder:
 
 def _scalar(text: str) -> Any:
     word = text.lower()
-    if _INTEGER.fullmatch(word):
-        return int(word.replace("_", ""))
-    if _FLOAT.fullmatch(word):
-        return float(word.replace("_", ""))
-    if _NOT_FINITE.fullmatch(word):
+    if word in _WORDS:
+        return _WORDS[word]
+    if not (number := _NUMBER.fullmatch(word)):
+        return text
+    if number.lastgroup is None:  # not finite
         return float(word.replace(".", ""))
-    return _WORDS.get(word, text)
+    return (int if number.lastgroup == "whole" else float)(word.replace("_", ""))
 
 
 def _error(event: Any, cause: str) -> InputError:

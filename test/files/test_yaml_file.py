@@ -146,6 +146,6 @@ def test_too_many_values_are_refused_before_parsing(monkeypatch, item):
     monkeypatch.setattr(yaml_file, "MAX_VALUES", 100)  # the length from which they are counted
     text = "a:\n" + item * 100
     assert len(yaml_file.parse_yaml(text, 100 * count + 2)["a"]) == 100
-    monkeypatch.delattr(yaml, "parse")
+    monkeypatch.delattr(yaml_file, "_PARSER")
     with pytest.raises(InputError, match="goes past the limit"):
         yaml_file.parse_yaml(text, 100 * count)
