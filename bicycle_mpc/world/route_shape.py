@@ -15,7 +15,8 @@ _LOOP_GAP = 1.5  # point spacings
 _LOOP_BEND = math.radians(60)
 _TURNING_BACK = math.radians(170)
 _FOLD = math.radians(100)
-_SHORTEST_FOLD = 0.5  # m: a shorter step back is a localiser's noise
+_SHORTEST_FOLD = 0.5  # m: a shorter step back is a localiser's noise,
+_FOLD_SHARE = 0.1  # unless it spans this much of all the points
 _FEWEST_STEPS = 5
 _JUMP_RATIO = 20
 _SHORTEST_JUMP = 2.0  # m
@@ -62,7 +63,8 @@ def folded_share(places: Array) -> float:
     if len(steps) < _FEWEST_STEPS:
         return 0.0
     lengths, sharp = np.abs(steps), np.abs(np.angle(steps[1:] * steps[:-1].conj())) > _FOLD
-    folded = sharp[:-1] & sharp[1:] & (lengths[1:-1] > _SHORTEST_FOLD)
+    extent = max(np.ptp(places.real), np.ptp(places.imag))
+    folded = sharp[:-1] & sharp[1:] & (lengths[1:-1] > min(_SHORTEST_FOLD, _FOLD_SHARE * extent))
     return float(lengths[1:-1][folded].sum() / lengths.sum())
 
 

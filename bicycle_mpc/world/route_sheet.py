@@ -13,11 +13,12 @@ from bicycle_mpc.files.orientation import quaternion_yaw
 from bicycle_mpc.files.sheet import Sheet, Source
 from bicycle_mpc.world.route_columns import (
     COMPASS,
+    WIDTHS,
     choose_columns,
     is_measured,
-    unused_columns_note,
 )
 from bicycle_mpc.world.route_degrees import project
+from bicycle_mpc.world.route_doubts import unused_columns_note
 from bicycle_mpc.world.route_layout import RouteLayout, how_to_pass
 from bicycle_mpc.world.route_rows import Rows
 from bicycle_mpc.world.route_shape import (
@@ -30,7 +31,6 @@ from bicycle_mpc.world.route_shape import (
 
 _MOST_FOLDED = 0.25  # share of the length
 _LARGEST_JITTER = {"x": 0.25, "latitude": 3.0}  # m, of a localiser and of a plain satellite fix
-_WIDTHS = ("left", "right", "half_width", "width")
 
 
 class Content(Enum):
@@ -73,7 +73,7 @@ def route_of_sheet(
 
     silenced = {*given, *(name for name, column in layout.columns.items() if not column)}
     missing = ["speed"] if found.speed is None and "speed" not in silenced else []
-    missing += ["width"] if found.half_width is None and not silenced & set(_WIDTHS) else []
+    missing += ["width"] if found.half_width is None and not silenced & set(WIDTHS) else []
     if note := unused_columns_note(sheet, sources, missing, sheet.row_name == "line"):
         notes.append(note)
     return found
@@ -144,8 +144,8 @@ def _speed(rows: Rows) -> Array | None:
 
 
 def _half_width(rows: Rows) -> Array | None:
-    left, right, half, whole = widths = [rows.get(name) for name in _WIDTHS]
-    for name, values in zip(_WIDTHS, widths, strict=True):
+    left, right, half, whole = widths = [rows.get(name) for name in WIDTHS]
+    for name, values in zip(WIDTHS, widths, strict=True):
         if values is not None and values.min() < 0:
             raise InputError(
                 f"{rows.place(name, int(values.argmin()))}: a width must not be negative, "

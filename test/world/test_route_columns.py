@@ -89,12 +89,36 @@ def test_limits_of_zero_that_would_end_the_route_are_warned_of(load):
         table("x,y", points=np.stack(EDGES, axis=1).reshape(-1, 2)),
         table("x,y", points=np.vstack(EDGES)),
         table("x,y", points=np.random.default_rng(0).permutation(20 * RING)),
+        table("pose_x,pose_y", points=np.random.default_rng(0).normal(0, 0.03, (30, 2))),
     ],
-    ids=["tagged", "no header", "alternating", "edge after edge", "shuffled"],
+    ids=["tagged", "no header", "alternating", "edge after edge", "shuffled", "scatter"],
 )
 def test_points_that_are_no_line_are_refused(load, text):
     with pytest.raises(InputError, match=r"no line to follow.*order of driving"):
         load(text)
+
+
+def test_poses_in_a_table_of_results_are_a_route_only_when_the_user_says_so(load):
+    text = table("pose_x,pose_y,pose_yaw,rmse,iterations", 0.1, 0.02, 14)
+    with pytest.raises(InputError, match="also rmse, iterations, so it may be a table") as refusal:
+        load(text, speed=2)
+    columns = re.search(r'columns="(.*?)"', str(refusal.value))[1]
+    assert load(text, columns=columns, speed=2, half_width=1) == Route(LINE, 2, 1)
+    with pytest.raises(InputError, match="needs numbers in columns named x and y"):
+        load(table("mean_pose_x,mean_pose_y"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("pose_x,pose_y,id,pose_z,rot_x,rot_y,rot_z,rot_w", 1, 0, 0, 0, 0, 1),
+        table("field.point.x,field.point.y,field.point.z,%time", 0, 1),
+        table("pose_x,pose_y,speed,motor_current", 1, 3),
+    ],
+    ids=["waypoints", "rostopic", "drive"],
+)
+def test_poses_of_waypoints_or_a_drive_are_a_route(load, text):
+    assert load(text, speed=2, half_width=1) == Route(LINE, 2, 1)
 
 
 @pytest.mark.parametrize(
