@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bicycle_mpc.files.output import SUMMARY_FILE, write_results
+from bicycle_mpc.files.output import REPORT_FILE, SUMMARY_FILE, write_results
 from bicycle_mpc.models.state import Control, State
 from bicycle_mpc.simulation.metrics import summarise
 from bicycle_mpc.simulation.run import Run
 
 TRAJECTORY_FILE = "trajectory.csv"
-REPORT_FILE = "report.html"
 GIF_FILE = "run.gif"
 RECORDING_FILE = "run.rrd"
 RUN_FILES = (TRAJECTORY_FILE, SUMMARY_FILE, REPORT_FILE)

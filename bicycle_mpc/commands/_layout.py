@@ -1,16 +1,12 @@
-"""The flags that say how to read a route file."""
+"""The flags that say how to read a table or a route file."""
 
 import argparse
+from collections.abc import Callable
 
 from bicycle_mpc.world.route_layout import RouteLayout
 
 
-def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "route files",
-        "QUANTITY is x, y, latitude, longitude, speed, left, right, half_width, width, heading "
-        "or time.",
-    ).add_argument
+def add_table_arguments(add: Callable[..., object]) -> None:
     add(
         "--column",
         action="append",
@@ -23,6 +19,15 @@ def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="QUANTITY=UNIT",
         help="its unit, such as speed=km/h (repeatable)",
     )
+
+
+def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "route files",
+        "QUANTITY is x, y, latitude, longitude, speed, left, right, half_width, width, heading "
+        "or time.",
+    ).add_argument
+    add_table_arguments(add)
     add("--topic", help="the topic to follow, in a bag that has several")
     add(
         "--origin",

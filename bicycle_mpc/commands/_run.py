@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bicycle_mpc.commands._layout import add_layout_arguments
-from bicycle_mpc.files.output import claim_folder
+from bicycle_mpc.files.output import REPORT_FILE, claim_folder
 from bicycle_mpc.files.shipped import shipped_names
 
 
@@ -38,13 +38,15 @@ def claim_run_folder(arguments: argparse.Namespace, name: str) -> Path:
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
+    from bicycle_mpc.simulation.failure import place_text
+
     outcome = summary["outcome"].replace("_", " ")
     print(f"{summary['scenario']}: {outcome} after {summary['duration']:.1f} s")
     if failure := summary["failure"]:
-        print(f"  At {failure['time']:.1f} s, at ({failure['x']:.2f}, {failure['y']:.2f}):")
+        print(f"  At {failure['time']:.1f} s, at {place_text(failure['x'], failure['y'])}:")
         print(textwrap.indent(textwrap.fill(failure["what"], 96), "  "))
     for stop in summary["stops"][:5]:
-        print(f"  stopped         at ({stop['x']:.2f}, {stop['y']:.2f}), {stop['time']:.1f} s")
+        print(f"  stopped         at {place_text(stop['x'], stop['y'])}, {stop['time']:.1f} s")
     gap = summary["min_clearance"]
     if gap is not None and summary["clearance_from"] != "body":
         print(
@@ -63,4 +65,4 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     ):
         if summary[key] is not None:
             print(f"  {label:<15} {scale * summary[key]:.3f} {unit}")
-    print(f"report: {folder / 'report.html'}")
+    print(f"report: {folder / REPORT_FILE}")

@@ -1,4 +1,4 @@
-"""Fit a vehicle file to a driving log (CSV or ROS 2 bag)."""
+"""Fit a vehicle file to a driving log (CSV or ROS 2 bag)"""
 
 import argparse
 import math
@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bicycle_mpc.commands._layout import add_table_arguments
 from bicycle_mpc.errors import InputError, located
 from bicycle_mpc.files.output import claim_file, write_whole
 
@@ -56,22 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "QUANTITY is time, speed, lateral_speed, yaw_rate, steering, x, y, yaw or "
         "acceleration (the command).",
     ).add_argument
-    add(
-        "--column",
-        type=_pair,
-        action="append",
-        default=[],
-        metavar="QUANTITY=COLUMN",
-        help="its column, by name or by position from 1; no COLUMN leaves it out (repeatable)",
-    )
-    add(
-        "--unit",
-        type=_pair,
-        action="append",
-        default=[],
-        metavar="QUANTITY=UNIT",
-        help="its unit, such as steering=deg or speed=km/h (repeatable)",
-    )
+    add_table_arguments(add)
     add = parser.add_argument_group("bags").add_argument
     add("--odom-topic", metavar="TOPIC", help="the odometry, if there are several")
     add("--steering-topic", metavar="TOPIC", help="the steering command or measurement")
@@ -100,13 +86,6 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if result.failure else 0
 
 
-def _pair(text: str) -> tuple[str, str]:
-    quantity, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"needs the form QUANTITY=..., not {text!r}")
-    return quantity.strip().replace("-", "_"), value.strip()
-
-
 def _check_numbers(arguments: argparse.Namespace) -> None:
     for name, low, high, unit in _RANGES:
         if not low <= (value := getattr(arguments, name)) <= high:
@@ -133,6 +112,7 @@ def _read_log(arguments: argparse.Namespace, wheelbase: float, progress: "_Progr
     from bicycle_mpc.analysis.identification.bag_log import read_bag_log
     from bicycle_mpc.analysis.identification.csv_log import read_csv_log
     from bicycle_mpc.files.bag import is_bag
+    from bicycle_mpc.files.columns import parse_choices
 
     path, ratio = arguments.log, arguments.steering_ratio
     topics = (arguments.odom_topic, arguments.steering_topic)
@@ -142,8 +122,12 @@ def _read_log(arguments: argparse.Namespace, wheelbase: float, progress: "_Progr
         return read_bag_log(path, *topics, wheelbase, ratio, progress)
     if any(topics):
         raise InputError(f"{path}: is not a bag, so it has no topics; see --column")
+    with located("--column"):
+        columns = parse_choices(arguments.column)
+    with located("--unit"):
+        units = parse_choices(arguments.unit)
     progress("reading the log")
-    return read_csv_log(path, dict(arguments.column), dict(arguments.unit), ratio, progress)
+    return read_csv_log(path, columns, units, ratio, progress)
 
 
 class _Progress:

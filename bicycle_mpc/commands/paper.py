@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from bicycle_mpc.errors import InputError
-from bicycle_mpc.files.output import SUMMARY_FILE, claim_folder
+from bicycle_mpc.files.output import REPORT_FILE, SUMMARY_FILE, claim_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bicycle_mpc.analysis.paper.reference import carsim_reference, multibody_reference
-    from bicycle_mpc.analysis.paper.report import REPORT_FILE, RUN_NAME, studies, write_report
+    from bicycle_mpc.analysis.paper.report import RUN_NAME, studies, write_report
 
     if arguments.reference is not None:
         reference = carsim_reference(arguments.reference)

@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
             claim_file(vehicle_file, arguments.force)
         folder = claim_run_folder(arguments, scenario.name)
         view.open()
-        print(scenario.description or scenario.name, flush=True)
+        if scenario.description:
+            print(scenario.description, flush=True)
         result = simulate(scenario, controller, _Progress(received, view.watcher(scenario)))
         print_summary(write_run(result, folder, arguments.gif, arguments.record), folder)
         if vehicle_file and result.samples and (estimates := result.samples[-1].estimates):

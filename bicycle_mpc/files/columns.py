@@ -3,10 +3,12 @@
 import dataclasses
 import math
 import re
+import reprlib
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from bicycle_mpc.declarations import nearest_name
 from bicycle_mpc.errors import InputError, located
@@ -47,6 +49,7 @@ ANGULAR_SPEED = _units(
     (1.0, "rad/s radps rads rad/sec 1/s"), (math.pi / 180, "deg/s degps degs dps deg/sec")
 )
 
+_NEXT_PAIR = re.compile(r"[,\s]\s*(?=[\w-]+\s*=)")
 _BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
 
 
@@ -96,6 +99,25 @@ class Quantity:
 
 def named(units: Units, names: str) -> Quantity:
     return Quantity(tuple(names.split()), units)
+
+
+def parse_choices(given: Any) -> dict[str, str]:
+    """The user's columns or units by quantity, from a mapping or from texts such as `x=1,y=2`."""
+    if isinstance(given, Mapping):
+        items = list(given.items())
+    else:
+        texts = [] if given is None else [given] if isinstance(given, str) else given
+        if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
+            raise InputError(f"must be pairs such as x=1,y=2, not {reprlib.repr(given)}")
+        parts = [part for text in texts for part in _NEXT_PAIR.split(text) if part.strip()]
+        for part in parts:
+            if "=" not in part:
+                raise InputError(f"needs the form QUANTITY=..., not {reprlib.repr(part)}")
+        items = [part.partition("=")[::2] for part in parts]
+    return {
+        str(name).strip().replace("-", "_"): "" if value is None else str(value).strip(" ,")
+        for name, value in items
+    }
 
 
 def with_choices(

@@ -15,6 +15,7 @@ from typing import Any
 from bicycle_mpc.errors import InputError
 
 SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 
 
 def claim_file(path: Path, force: bool = False) -> None:
@@ -25,7 +26,7 @@ def claim_file(path: Path, force: bool = False) -> None:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a device or a pipe, not a file")
         if os.path.lexists(path) and not force:
-            raise InputError(f"{path}: already exists; choose another --out, or pass --force")
+            raise InputError(f"{path}: already exists; write elsewhere, or pass --force")
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         if isinstance(error, FileExistsError | NotADirectoryError):

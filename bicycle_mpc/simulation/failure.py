@@ -8,7 +8,7 @@ from bicycle_mpc.models.state import State
 from bicycle_mpc.simulation.judge import end_errors, goal_tolerance
 from bicycle_mpc.simulation.route_gauge import RouteGauge
 from bicycle_mpc.simulation.ruler import Ruler
-from bicycle_mpc.simulation.run import Outcome, Run
+from bicycle_mpc.simulation.run import Outcome, Run, Sample
 from bicycle_mpc.simulation.scripted import STOPPED_SPEED
 
 
@@ -16,14 +16,22 @@ def failure(run: Run) -> dict[str, Any] | None:
     """`what` went wrong, at which `time`, `x` and `y`. None if the run succeeded or never began."""
     if run.succeeded or not run.samples:
         return None
-    last = run.samples[-1]
+    samples, last = run.samples, run.samples[-1]
     car = State(*last.state.tolist())
     if run.outcome is Outcome.CONTACT:
         what = f"{_contact(run, car)}, at {abs(car.u):.2f} m/s"
+        samples = samples[:-1] or samples  # the last command only answers the contact
     else:
         cause = "Time ran out" if run.outcome is Outcome.TIMED_OUT else "The run was interrupted"
         what = f"{cause} {_shortfall(run, car)}"
-    return {"what": f"{what}. {_last_word(run)}.", "time": last.time, "x": car.x, "y": car.y}
+    return {"what": f"{what}. {_last_word(samples)}.", "time": last.time, "x": car.x, "y": car.y}
+
+
+def place_text(x: float | None, y: float | None) -> str:
+    """A summary has None where the plant diverged."""
+    if x is None or y is None:
+        return "an unknown place"
+    return f"({round(x, 2) + 0.0:.2f}, {round(y, 2) + 0.0:.2f})"  # never -0.00
 
 
 def _contact(run: Run, car: State) -> str:
@@ -31,7 +39,7 @@ def _contact(run: Run, car: State) -> str:
     gap, name = ruler.clearance(car, ()), "a wall of the map"
     for each in obstacles:
         if (nearer := ruler.clearance(car, (each,))) < gap:
-            gap, name = nearer, f"the obstacle at ({each.x:.2f}, {each.y:.2f})"
+            gap, name = nearer, f"the obstacle at {place_text(each.x, each.y)}"
     return f"The car hit {name}" if gap <= 0 else f"The car came within {gap:.3f} m of {name}"
 
 
@@ -51,8 +59,8 @@ def _shortfall(run: Run, car: State) -> str:
     return text
 
 
-def _last_word(run: Run) -> str:
-    command = run.samples[-1].command
-    *_, first = takewhile(lambda each: each.command.status is command.status, run.samples[::-1])
+def _last_word(samples: list[Sample]) -> str:
+    command = samples[-1].command
+    *_, first = takewhile(lambda each: each.command.status is command.status, samples[::-1])
     reason = f": {command.reason}" if command.reason else ""
     return f"The controller had said '{command.status}' since {first.time:.1f} s{reason}"

@@ -1,17 +1,15 @@
 """What the user says about a route file, where the file itself does not."""
 
-import re
 import reprlib
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from bicycle_mpc.declarations import Declared, declare
 from bicycle_mpc.errors import InputError, located
+from bicycle_mpc.files.columns import parse_choices
 
 REFERENCE_POINTS = ("centre_of_gravity", "rear_axle")
 
-_NEXT_PAIR = re.compile(r"[,\s]\s*(?=[\w-]+\s*=)")
 _ALIASES = {"yaw": "heading", "lat": "latitude", "lon": "longitude"}
 
 
@@ -63,22 +61,7 @@ def how_to_pass(kind: str, **choices: object) -> str:
 
 
 def _pairs(given: Any) -> dict[str, str]:
-    if isinstance(given, Mapping):
-        items = list(given.items())
-    else:
-        texts = [] if given is None else [given] if isinstance(given, str) else given
-        if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
-            raise InputError(f"must be pairs such as x=1,y=2, not {reprlib.repr(given)}")
-        parts = [part for text in texts for part in _NEXT_PAIR.split(text) if part.strip()]
-        for part in parts:
-            if "=" not in part:
-                raise InputError(f"needs the form QUANTITY=..., not {reprlib.repr(part)}")
-        items = [part.partition("=")[::2] for part in parts]
-    pairs = {}
-    for key, value in items:
-        name = str(key).strip().replace("-", "_")
-        pairs[_ALIASES.get(name, name)] = "" if value is None else str(value).strip(" ,")
-    return pairs
+    return {_ALIASES.get(name, name): value for name, value in parse_choices(given).items()}
 
 
 def _origin(given: Any) -> tuple[float, float] | None:

@@ -76,8 +76,8 @@ def test_a_users_file_is_kept(simulate, tmp_path, capsys, name):
 def test_a_failed_run_first_says_what_went_wrong(simulate, capsys):
     assert simulate(SHORT + "obstacles: [{x: 1, y: 0, length: 1, width: 1}]") == 1
     lines = capsys.readouterr().out.splitlines()
-    assert lines[2] == "  At 0.0 s, at (0.00, 0.00):"
-    assert lines[3].startswith("  The car hit the obstacle at (1.00, 0.00)")
+    assert lines[1] == "  At 0.0 s, at (0.00, 0.00):"
+    assert lines[2].startswith("  The car hit the obstacle at (1.00, 0.00)")
 
 
 def test_what_was_learned_is_saved_as_a_vehicle_but_never_over_one(simulate, tmp_path, capsys):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bicycle_mpc import Command, Status
+from bicycle_mpc.simulation.failure import place_text
 from bicycle_mpc.simulation.metrics import summarise
 from bicycle_mpc.simulation.playthrough import Playthrough
 from bicycle_mpc.simulation.scenario import Scenario
@@ -47,6 +48,20 @@ def test_a_contact_names_what_was_hit():
     assert summary["outcome"] == "contact"
     assert summary["failure"]["what"].startswith("The car hit the obstacle at (4.00, 1.00)")
     assert [summary["failure"][key] for key in ("time", "x", "y")] == [0, 1, 0]
+
+
+def test_a_contact_gives_what_the_controller_said_before_it():
+    jumps_in = {"x": 9, "y": 9, "radius": 1, "events": [{"when": "time", "at": 1, "x": 0, "y": 0}]}
+    playthrough = Playthrough(Scenario.from_mapping({"goal": GOAL, "obstacles": [jumps_in]}, "x"))
+    for time, status in ((0.0, Status.DRIVING), (0.5, Status.FAILED), (1.0, Status.BLOCKED)):
+        playthrough.advance(time, np.zeros(6))
+        playthrough.record(time, np.zeros(6), Command(0, 0, 0, status, np.zeros((1, 6)), 0))
+    assert summarise(playthrough.run())["failure"]["what"].endswith("said 'failed' since 0.5 s.")
+
+
+def test_places_are_written_without_a_negative_zero():
+    assert place_text(-0.001, -1.256) == "(0.00, -1.26)"
+    assert place_text(None, 1.0) == "an unknown place"
 
 
 def test_running_out_of_time_gives_the_controllers_reason():
@@ -93,17 +108,11 @@ def room(tmp_path):
 
 
 def test_a_maps_walls_are_judged_where_its_cells_are(room):
-    assert standing_at(-0.5, 20, math.pi / 2, goal=GOAL, map=room)[
-        "min_clearance"
-    ] == pytest.approx(0.6)
-    assert standing_at(100, 20, math.pi, goal=GOAL, map=room)["min_clearance"] == pytest.approx(
-        102 - NOSE
-    )
-    for x, yaw in (
-        (-2, 0),
-        (-8, math.pi / 2),
-    ):  # across the thin wall, and wholly within the thick one
-        assert (
-            "hit a wall of the map"
-            in standing_at(x, 20, yaw, goal=GOAL, map=room)["failure"]["what"]
-        )
+    def in_room(x, yaw):
+        return standing_at(x, 20, yaw, goal=GOAL, map=room)
+
+    assert in_room(-0.5, math.pi / 2)["min_clearance"] == pytest.approx(0.6)
+    assert in_room(100, math.pi)["min_clearance"] == pytest.approx(102 - NOSE)
+    across_the_thin, inside_the_thick = in_room(-2, 0), in_room(-8, math.pi / 2)
+    for summary in (across_the_thin, inside_the_thick):
+        assert "hit a wall of the map" in summary["failure"]["what"]

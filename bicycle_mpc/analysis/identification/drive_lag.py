@@ -7,10 +7,11 @@ from scipy import optimize, signal
 
 from bicycle_mpc.analysis.identification.log import Log, Series, rms
 from bicycle_mpc.analysis.identification.prediction import Integrals, stretch_starts
+from bicycle_mpc.analysis.identification.unknowns import VEHICLE_KEYS
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.actuators import lag_factors
 
-LONGEST_LAG = 5.0  # s, as in Vehicle
+LONGEST_LAG = VEHICLE_KEYS["drive_lag"].maximum
 _STRETCH = 4.0  # s over which the speed is predicted from an unknown start
 _FEWEST_STRETCHES = 3
 _STEP = 0.01  # s

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from bicycle_mpc.analysis.identification.drive_lag import LONGEST_LAG, DriveResponse
 from bicycle_mpc.analysis.identification.fit import Fit
-from bicycle_mpc.analysis.identification.unknowns import PRIORS, Chassis
+from bicycle_mpc.analysis.identification.unknowns import PRIORS, VEHICLE_KEYS, Chassis
 from bicycle_mpc.models.vehicle import GRAVITY
 
 _LINEAR_FRICTION = 3.0  # no tyre grips like this: the log shows no saturation at all
 _SHOWN_GRIP = 0.5  # share of the friction that the log must use to determine it
-_QUICKEST_STEERING = 20.0  # rad/s, as in Vehicle
+_QUICKEST_STEERING = VEHICLE_KEYS["max_steering_rate"].maximum
 _MOST_UNEVEN = 4.0  # one axle's stiffness per load over the other's
 _PLAUSIBLE_GAIN = 2.0  # either way
 _TOO_LITTLE = "the log says too little"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, ndimage, signal
 
+from bicycle_mpc.analysis.identification.unknowns import VEHICLE_KEYS
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.algebra import ARRAYS, rotate, wrap_angle
@@ -14,7 +15,7 @@ from bicycle_mpc.models.algebra import ARRAYS, rotate, wrap_angle
 MAX_SAMPLES = 10_000_000
 MOVING_SPEED = 0.1  # m/s
 _LONGEST_STEP = 0.26  # s: 4 Hz
-_LARGEST_STEERING = 1.2  # rad, as in Vehicle
+_LARGEST_STEERING = VEHICLE_KEYS["max_steering"].maximum
 _LARGEST_SPEED = 150.0  # m/s
 _LARGEST_STEERING_NOISE = 0.02  # rad: anything rougher is taken to be meant
 _POSE_SPAN = 0.1  # s over which positions are differenced
@@ -209,8 +210,6 @@ def _without_noise(steering: Series) -> Series:
     cutoff = 1.5 * max(frequency[power > 4 * noise**2].max(initial=0), frequency[1])
     if cutoff > 0.8:  # of the Nyquist frequency
         return steering
-    low_pass = signal.butter(
-        8, cutoff, output="sos"
-    )  # steep, so that it takes nothing from the signal
+    low_pass = signal.butter(8, cutoff, output="sos")  # steep, to take nothing from the signal
     padding = min(len(values) - 1, round(12 / cutoff))
     return Series(time, signal.sosfiltfilt(low_pass, values, padtype="even", padlen=padding))

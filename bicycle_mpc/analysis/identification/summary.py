@@ -4,16 +4,14 @@ import textwrap
 
 from bicycle_mpc.analysis.identification.estimates import Estimate
 from bicycle_mpc.analysis.identification.identify import HORIZON, Identification
-from bicycle_mpc.declarations import declarations
+from bicycle_mpc.analysis.identification.unknowns import VEHICLE_KEYS
 from bicycle_mpc.files.yaml_file import FORMAT_VERSION
-from bicycle_mpc.models.vehicle import Vehicle
 
 _GIVEN = ("mass", "front_length", "rear_length")
-_DECLARED = {declaration.name: declaration for declaration in declarations(Vehicle)}
 
 
 def amount(estimate: Estimate) -> str:
-    return f"{estimate.value:g} {_DECLARED[estimate.name].unit}".rstrip()
+    return f"{estimate.value:g} {VEHICLE_KEYS[estimate.name].unit}".rstrip()
 
 
 def interval(estimate: Estimate) -> str:
@@ -42,7 +40,7 @@ def default_names(result: Identification) -> list[str]:
     known = {*_GIVEN, *(estimate.name for estimate in result.estimates)}
     return [
         name
-        for name in _DECLARED
+        for name in VEHICLE_KEYS
         if name not in known and getattr(result.vehicle, name) is not None
     ]
 
@@ -75,7 +73,7 @@ def vehicle_text(result: Identification, log_name: str) -> str:
 
     lines += ["", "# Defaults that the log was not asked about: CHECK EACH before driving."]
     for name in default_names(result):
-        description = _DECLARED[name].description.partition(";")[0].lower()
+        description = VEHICLE_KEYS[name].description.partition(";")[0].lower()
         lines.append(_entry(name, round(getattr(result.vehicle, name), 3), description))
     return "\n".join(lines) + "\n"
 
@@ -88,4 +86,4 @@ def _comment(text: str) -> list[str]:
 
 def _entry(name: str, value: float, remark: str = "") -> str:
     number = ".inf" if value == float("inf") else repr(value)
-    return f"{name}: {number}  # {', '.join(filter(None, (_DECLARED[name].unit, remark)))}"
+    return f"{name}: {number}  # {', '.join(filter(None, (VEHICLE_KEYS[name].unit, remark)))}"

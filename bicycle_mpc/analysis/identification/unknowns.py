@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.models.vehicle import GRAVITY
+from bicycle_mpc.declarations import declarations
+from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 from bicycle_mpc.models.vehicle_file import TYPICAL_INERTIA, TYPICAL_STIFFNESS
+
+VEHICLE_KEYS = {declaration.name: declaration for declaration in declarations(Vehicle)}
 
 
 class Unknowns(NamedTuple):

@@ -8,12 +8,11 @@ from bicycle_mpc.analysis.paper.findings import Findings
 from bicycle_mpc.analysis.paper.manoeuvre import SPEEDS, continuous
 from bicycle_mpc.analysis.paper.reference import Reference
 from bicycle_mpc.analysis.report.page import element, page, paragraph, verdict
-from bicycle_mpc.files.output import write_results
+from bicycle_mpc.files.output import REPORT_FILE, write_results
 from bicycle_mpc.models.stability import idealised
 from bicycle_mpc.models.vehicle import Vehicle
 
 RUN_NAME = "paper"
-REPORT_FILE = "report.html"
 
 
 def studies(

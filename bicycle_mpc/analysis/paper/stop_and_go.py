@@ -11,6 +11,7 @@ from bicycle_mpc.analysis.paper.findings import COLOURS, Findings
 from bicycle_mpc.analysis.report.page import Html, embedded, new_figure, paragraph, section, table
 from bicycle_mpc.control.command import Status
 from bicycle_mpc.simulation.closed_loop import simulate
+from bicycle_mpc.simulation.failure import place_text
 from bicycle_mpc.simulation.metrics import states, summarise
 from bicycle_mpc.simulation.run import Outcome, Run
 from bicycle_mpc.simulation.scenario import Scenario
@@ -73,7 +74,7 @@ def _measure(run: Run) -> dict[str, Any]:
 
 
 def _cells(summary: dict[str, Any]) -> dict[str, str]:
-    stops = [f"({s['x']:.2f}, {s['y']:.2f}) at {s['time']:.1f} s" for s in summary["stops"]]
+    stops = [f"{place_text(s['x'], s['y'])} at {s['time']:.1f} s" for s in summary["stops"]]
     return {
         "Outcome": f"{summary['outcome']} after {summary['duration']:.1f} s",
         "Came to rest": "; ".join(stops) or "never",

@@ -71,7 +71,10 @@ def path_figure(footage: Footage, failed: bool) -> tuple[str, Figure]:
     if moved := set(first.obstacles) - set(last.obstacles):
         draw(axes, map(obstacle_shape, moved), facecolor="none", linestyle=":")
         caption += ". Obstacles are dotted where they started"
-    figure.colorbar(_draw_trail(axes, footage), ax=axes, label="speed (m/s)")
+    # Beside the axes and not in the layout, which with a fixed aspect would cut labels off.
+    thickness = 0.02 * max(1.3 / aspect, 1)
+    bar = axes.inset_axes((1 + thickness, 0, thickness, 1))
+    figure.colorbar(_draw_trail(axes, footage), cax=bar, label="speed (m/s)")
     marks = [("start", footage.start, "o", look.CAR.colour)]
     if failed:
         marks.append(("failed here", footage.trail[-1], "X", look.OBSTACLES.colour))

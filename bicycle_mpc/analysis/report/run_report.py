@@ -12,6 +12,7 @@ from bicycle_mpc.analysis.report.plots import time_figures
 from bicycle_mpc.analysis.report.replay import replay
 from bicycle_mpc.declarations import declarations
 from bicycle_mpc.models.state import X, Y
+from bicycle_mpc.simulation.failure import place_text
 from bicycle_mpc.simulation.run import Outcome, Run
 
 # The summary's key, its label, the factor from SI units, and its format.
@@ -19,10 +20,10 @@ _KEY_FIGURES = (
     ("distance", "Distance driven", 1, "{:.1f} m"),
     ("max_speed", "Top speed", 1, "{:.2f} m/s"),
     ("final_distance", "Distance from the end", 1, "{:.3f} m"),
-    ("final_heading_error", "Heading error at the end", math.degrees(1), "{:.1f}°"),
+    ("final_heading_error", "Off the end's heading", math.degrees(1), "{:.1f}°"),
     ("min_clearance", "Least clearance", 1, "{:.3f} m"),
-    ("plan_error_rms", "Error from the plan, RMS", 1, "{:.3f} m"),
-    ("plan_error_max", "Error from the plan, most", 1, "{:.3f} m"),
+    ("plan_error_rms", "From the plan, RMS", 1, "{:.3f} m"),
+    ("plan_error_max", "From the plan, most", 1, "{:.3f} m"),
     ("lateral_error_rms", "From the route, RMS", 1, "{:.3f} m"),
     ("lateral_error_max", "From the route, most", 1, "{:.3f} m"),
     ("solve_time_median", "Solve time, median", 1e3, "{:.2f} ms"),
@@ -61,8 +62,8 @@ def _verdict(run: Run, summary: dict[str, Any]) -> str:
     if run.outcome is Outcome.INTERRUPTED:
         return f"Interrupted after {when}"
     text = f"Failed: {str(run.outcome).replace('_', ' ')} at {when}"
-    if failure and None not in (failure["x"], failure["y"]):
-        text += f", with the car at ({failure['x']:.2f}, {failure['y']:.2f})"
+    if failure:
+        text += f", with the car at {place_text(failure['x'], failure['y'])}"
     return text
 
 
@@ -97,18 +98,18 @@ def _statuses(footage: Footage) -> list[page.Html]:
 
     changes = [next(samples) for _, samples in groupby(footage.samples, words)]
     rows: list[list[object]] = [
-        [*(f"{n:.2f}" for n in (time, state[X], state[Y])), command.status, command.reason]
+        [f"{time:.2f}", place_text(state[X], state[Y]), command.status, command.reason]
         for time, state, command, *_ in changes
     ]
     if len(rows) > _MOST_ROWS:
         half = _MOST_ROWS // 2
-        rows[half:-half] = [["", "", "", "", f"{len(rows) - 2 * half} more changes"]]
-    return [page.table(("From (s)", "x (m)", "y (m)", "Status", "Reason"), rows)]
+        rows[half:-half] = [["", "", "", f"{len(rows) - 2 * half} more changes"]]
+    return [page.table(("From (s)", "Place (m)", "Status", "Reason"), rows)]
 
 
 def _stops(stops: list[dict[str, float]]) -> list[page.Html]:
-    rows = [[f"{stop[key]:.2f}" for key in ("time", "x", "y")] for stop in stops[:_MOST_ROWS]]
-    parts = [page.table(("Stopped at (s)", "x (m)", "y (m)"), rows)] if rows else []
+    rows = [(f"{s['time']:.2f}", place_text(s["x"], s["y"])) for s in stops[:_MOST_ROWS]]
+    parts = [page.table(("Stopped at (s)", "Place (m)"), rows)] if rows else []
     if len(stops) > _MOST_ROWS:
         parts.append(page.paragraph(f"summary.json lists all {len(stops)} stops."))
     return parts

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from bicycle_mpc.analysis.report.footage import Footage
 from bicycle_mpc.analysis.report.from_above import path_figure
@@ -40,3 +41,13 @@ def test_the_path_plot_of_a_long_lane_is_about_as_wide_as_the_lane(straight_run,
     caption, figure = path_figure(Footage(straight_run(2, route=route, obstacles=[])), False)
     assert 3.5 < np.abs(getattr(figure.axes[0], f"get_{across}lim")()).max() < 7
     assert f"The {across} axis is stretched" in caption
+
+
+@pytest.mark.parametrize("end", [[90, 0], [0, 90], [30, 30], [30, 12]])
+def test_the_path_plots_labels_are_inside_the_picture(straight_run, end):
+    run = straight_run(2, route={"points": [[0, 0], end], "speed": 2, "half_width": 1.75})
+    _, figure = path_figure(Footage(run), False)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    drawn = figure.axes[0].get_tightbbox(canvas.get_renderer())
+    assert all(figure.bbox.padded(1).contains(*corner) for corner in drawn.corners())
