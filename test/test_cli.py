@@ -79,3 +79,12 @@ def test_a_warning_about_input_is_one_line(capsys, monkeypatch):
 def test_a_terminal_that_knows_only_ascii():
     result = python("-m", "bicycle_mpc", "check", "c_class", PYTHONIOENCODING="ascii")
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_output_to_a_closed_pipe_gives_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as closed:
+        command = [sys.executable, "-m", "bicycle_mpc", "check", "c_class"]
+        result = subprocess.run(command, cwd=ROOT, stdout=closed, stderr=subprocess.PIPE)
+    assert (result.returncode, result.stderr) == (141, b"")
