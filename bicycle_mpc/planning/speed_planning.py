@@ -125,12 +125,14 @@ def _braking_within_grip(limit: Array, distance: Array, curvature: Array, limits
 def _within_sight(profile: SpeedProfile, sweep: Sweep, outlook: Outlook) -> SpeedProfile:
     """No faster than the car can stop in what it has seen. It may creep into the rest."""
     limits, body = outlook.limits, sweep.body
-    leading_end = sweep.place + (body.offset + body.half_length) * sweep.facing
+    car, braking = limits.vehicle, min(limits.vehicle.max_braking, limits.grip)
+    lost = braking * (_REACTION_TIME + car.drive_lag + car.max_braking / limits.jerk / 2)
+    fastest = profile.limit.item(profile.limit.argmax())
+    enough = profile.distance.searchsorted(fastest * (fastest / 2 + lost) / braking) + 2
+    leading_end = sweep.place[:enough] + (body.offset + body.half_length) * sweep.facing[:enough]
     free = outlook.surroundings.free_distance(leading_end, profile.distance)
     if free >= profile.stop:
         return profile
-    car, braking = limits.vehicle, min(limits.vehicle.max_braking, limits.grip)
-    lost = braking * (_REACTION_TIME + car.drive_lag + car.max_braking / limits.jerk / 2)
     speed = math.sqrt(lost**2 + 2 * braking * max(free, 0.0)) - lost
     speed = max(speed, limits.crawl_speed)
     profile = profile.capped(speed, Reason.UNSEEN)._replace(sight=speed)

@@ -1,6 +1,7 @@
 """The one form that every shape takes: line segments with a radius. Places are complex."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,7 @@ class Capsules(NamedTuple):
     @classmethod
     def at(cls, points: Array, radius: float = 0.0) -> "Capsules":
         count = len(points)
-        axis, velocity = np.ones(count, complex), np.zeros(count, complex)
-        return cls(
-            points, axis, np.zeros(count), np.full(count, radius), velocity, np.arange(count)
-        )
+        return cls(points, *[field[:count] for field in _discs(count.bit_length(), radius)])
 
     @classmethod
     def joined(cls, groups: Iterable["Capsules"]) -> "Capsules":
@@ -101,6 +99,17 @@ class Capsules(NamedTuple):
     def after(self, seconds: Array | float) -> "Capsules":
         """Moved on. A column of times gives `middle` a row for each."""
         return self._replace(middle=self.middle + seconds * self.velocity)
+
+
+@lru_cache(maxsize=32)
+def _discs(bits: int, radius: float) -> list[np.ndarray]:
+    """All fields but the first for 2 ** `bits` standing discs. Each scan brings thousands."""
+    count = 1 << bits
+    fields = [np.full(count, value) for value in (1 + 0j, 0.0, float(radius), 0j)]
+    fields.append(np.arange(count))
+    for field in fields:
+        field.flags.writeable = False
+    return fields
 
 
 NO_CAPSULES = Capsules(

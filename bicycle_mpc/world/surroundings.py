@@ -33,9 +33,15 @@ class Senses(Protocol):
     def version(self) -> int: ...
     @property
     def spacing(self) -> float: ...
+    @property
+    def map_version(self) -> int: ...
+    @property
+    def scanned(self) -> Array: ...
+    @property
+    def blocked(self) -> Callable[[Array], np.ndarray] | None: ...
+    def mapped(self, centre: complex, reach: float) -> Array: ...
     def points(self, centre: complex, reach: float) -> Array: ...
     def moving(self, time: float) -> list[Obstacle]: ...
-    def blocked(self, places: Array) -> np.ndarray: ...
     def free_distance(self, places: Array, distance: Array) -> float: ...
 
 
@@ -48,7 +54,10 @@ class Surroundings:
         self._shapes = Shapes()
         self.given = Vicinity()  # the obstacles alone
         self._changes = 0
-        self._vicinity: tuple[Hashable, Vicinity] = None, Vicinity()  # the last that `along` gave
+        # What `along` last found, each with the version and the tiles that it is for.
+        self._tiles: Tiles | None = None
+        self._walls: tuple[Hashable, Array] = None, np.empty(0, complex)
+        self._vicinity: tuple[Hashable, Vicinity] = None, Vicinity()
 
     def configure(self, limits: Limits) -> None:
         self._limits = limits
@@ -108,9 +117,9 @@ class Surroundings:
         senses = self._active_senses()
         if senses is None:
             return self._shapes
-        capsules = Capsules.joined(
-            [self._shapes.capsules, Capsules.at(senses.points(centre, reach))]
-        )
+        capsules, points = self._shapes.capsules, senses.points(centre, reach)
+        if len(points):
+            capsules = Capsules.joined([capsules, Capsules.at(points)])
         return Shapes(capsules, self._shapes.polygons, senses.blocked)
 
     def along(self, places: Array, reach: float) -> Vicinity:
@@ -119,12 +128,16 @@ class Surroundings:
         if senses is None:
             return self.given
         tiles = Tiles(places, reach)
-        key = self.version, tiles.key
+        if self._tiles is not None and tiles.key == self._tiles.key:
+            tiles = self._tiles
+        self._tiles, key = tiles, (self.version, tiles)
         if key != self._vicinity[0]:
-            points = tiles.among(senses.points(*tiles.circle))
+            points = tiles.among(senses.scanned)
+            if senses.blocked:
+                points = np.concatenate([self._walls_on(tiles, senses), points])
             sensed = Capsules.at(points, _POINT_RADIUS * senses.spacing)
             standing = Capsules.joined([self.given.standing, sensed])
-            self._vicinity = key, self.given._replace(standing=standing)
+            self._vicinity = key, Vicinity(standing, self.given.moving)
         return self._vicinity[1]
 
     def standing(self, centre: complex, reach: float) -> Shapes:
@@ -138,6 +151,11 @@ class Surroundings:
         """Up to which of the distances the places have been seen to be free; inf if all have."""
         senses = self._active_senses()
         return math.inf if senses is None else senses.free_distance(places, distance)
+
+    def _walls_on(self, tiles: Tiles, senses: Senses) -> Array:
+        if (key := (senses.map_version, tiles)) != self._walls[0]:
+            self._walls = key, tiles.among(senses.mapped(*tiles.circle()))
+        return self._walls[1]
 
     def _active_senses(self) -> Senses | None:
         return self._senses if self._senses is not None and self._senses.active else None

@@ -7,7 +7,6 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 
 _BLIND_GAP = 3.5  # usual steps: a wider gap between two beams is not in view
-BINS = 2048
 _CACHED = 8
 _LONE_STEP = math.radians(1.0)  # assumed where too few beams show it
 _FINEST_STEP = 1e-6  # rad
@@ -30,13 +29,14 @@ class Beams:
         self.middle = float(angles[self.order[0]] - gaps[-1] / 2 + math.pi)
         self.angles = np.cumsum(np.append(gaps[-1] / 2 - math.pi, gaps[:-1]))  # from the middle
         self.directions = np.exp(1j * self.angles)
-        self.blind = np.flatnonzero(np.append(gaps[-1], gaps) > _BLIND_GAP * self.step)  # sectors
-        self.numbers = np.arange(1.0, len(angles) + 1)
+        self.bearings: list[float] = self.angles.tolist()
+        unseen = np.append(gaps[-1], gaps) > _BLIND_GAP * self.step
+        self.blind = set(unseen.nonzero()[0].tolist())  # sectors
+        self._numbers = np.arange(1.0, len(angles) + 1)
         even = np.linspace(self.angles[0], self.angles[-1], len(angles))
         self._even = len(steps) > 1 and np.abs(self.angles - even).max() < self.step / 100
         if self._even:
             self.step = even.item(1) - even.item(0)
-        self.bins = self.sectors(np.linspace(-math.pi, math.pi, BINS + 1))  # for a quick look-up
 
     @staticmethod
     def of(angles: Array, rear: float) -> "Beams":
@@ -52,10 +52,11 @@ class Beams:
         return angles.tobytes() == self._given
 
     def sectors(self, bearings: Array) -> np.ndarray:
+        """Bearings outside the beams may give numbers past the first and the last sector."""
         if self._even:
             numbers = bearings * (1 / self.step) + (1 - self.angles.item(0) / self.step)
-            return np.minimum(np.maximum(numbers, 0.0), len(self.angles)).astype(np.intp)
-        return np.interp(bearings, self.angles, self.numbers, left=0.0).astype(np.intp)
+            return numbers.astype(np.intp)
+        return np.interp(bearings, self.angles, self._numbers, left=0.0).astype(np.intp)
 
 
 _recent: list[tuple[tuple[bytes, int], Beams]] = []

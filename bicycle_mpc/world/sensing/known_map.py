@@ -1,6 +1,6 @@
 """The map that the controller holds: its walls near a place, and where it knows nothing."""
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,35 +18,60 @@ def is_rolling(before: Grid, grid: Grid, was_rolling: bool) -> bool:
     return grid.cells.shape == before.cells.shape and (shifted or was_rolling)
 
 
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """In cells."""
+
+    middle: complex
+    reach: float
+    points: Array
+
+
 class KnownMap:
     def __init__(self, grid: Grid, before: "KnownMap | None", unknown_is_solid: bool) -> None:
         self.grid = grid
         self.rolling: bool = before is not None and is_rolling(before.grid, grid, before.rolling)
         self._outline = grid.outline(unknown_is_solid)
-        self._windows: list[tuple[complex, float, Array]] = []  # one of each size in use
+        # A localiser moves a map again and again, and the same cells have the same outline.
+        same = before is not None and before._outline is self._outline
+        self._windows: list[_Window] = before._windows if before and same else []  # one a size
+        self._placed: dict[_Window, Array] = {}
 
     def points(self, centre: complex, reach: float, spacing: float) -> Array:
-        """Points on the walls in the square of `reach` round `centre`, and some beyond."""
+        """Points on the walls within `reach` of `centre`, and some beyond."""
         grid = self.grid
-        _, _, yaw = grid.origin
-        reach *= abs(math.cos(yaw)) + abs(math.sin(yaw))  # the grid's squares may be turned
-        wanted = reach + max(_SLACK * reach, _LEAST_SLACK * spacing)
-        for middle, covered, points in self._windows:
-            if abs(centre - middle) + reach <= covered <= _TOO_WIDE * wanted:
-                return points
-        cells = self._outline.points(
-            grid.to_cells(centre), wanted / grid.resolution, spacing / grid.resolution
+        middle, reach, spacing = (
+            grid.to_cells(centre),
+            reach / grid.resolution,
+            spacing / grid.resolution,
         )
-        points = grid.to_places(cells)
+        window = self._window(middle, reach, spacing)
+        if window not in self._placed:
+            self._placed = {
+                each: self._placed[each] for each in self._windows if each in self._placed
+            }
+            self._placed[window] = grid.to_places(window.points)
+        return self._placed[window]
+
+    def _window(self, middle: complex, reach: float, spacing: float) -> _Window:
+        wanted = reach + max(_SLACK * reach, _LEAST_SLACK * spacing)
+        for window in self._windows:
+            if abs(middle - window.middle) + reach <= window.reach <= _TOO_WIDE * wanted:
+                return window
+        window = _Window(middle, wanted, self._outline.points(middle, wanted, spacing))
         others = [
-            each for each in self._windows if not 1 / _TOO_WIDE < each[1] / wanted < _TOO_WIDE
+            each for each in self._windows if not 1 / _TOO_WIDE < each.reach / wanted < _TOO_WIDE
         ]
-        self._windows = [(centre, wanted, points), *others]
-        return points
+        self._windows = [window, *others]
+        return window
 
     def is_solid(self, places: Array) -> np.ndarray:
         return self._outline.contains(self.grid.to_cells(places))
 
-    def is_known(self, places: Array) -> np.ndarray:
-        """A fixed map has no say beyond its edge, but a rolling one ends where sight does."""
-        return self.grid.at(places, UNKNOWN if self.rolling else FREE) != UNKNOWN
+    def first_hidden(self, places: list[complex], start: int) -> int:
+        """The first of the places from `start` on whose cell is unknown, or their count.
+
+        A fixed map has no say beyond its edge, but a rolling one ends where sight does.
+        """
+        values = self.grid.at(np.array(places[start:], complex), UNKNOWN if self.rolling else FREE)
+        return start + [*values.tolist(), UNKNOWN].index(UNKNOWN)

@@ -1,18 +1,17 @@
 """Finds the things that move in scans, and follows them from one scan to the next."""
 
 import math
-from typing import Any
+from bisect import bisect
+from collections import Counter
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.world.sensing.memory import Memory
-from bicycle_mpc.world.sensing.outline import runs
 from bicycle_mpc.world.sensing.track import Sighting, Track
 from bicycle_mpc.world.sensing.view import CLEAR_CHANGE, View
 
-_LARGEST = 5.0  # car lengths: anything longer is a wall
 _TOP_SPEED = 12.0  # m/s for a car 1 m long, Froude-scaled
 _MOST_TRACKS = 12
 _CHANGED_BEAMS = 2
@@ -24,7 +23,6 @@ _TRAIL = 1.0  # s of travel before it was noticed
 class Movers:
     def __init__(self, limits: Limits) -> None:
         self.tracks: list[Track] = []
-        self._largest = _LARGEST * limits.vehicle.length
         self._top_speed = _TOP_SPEED * math.sqrt(limits.vehicle.length)
         self._still_speed = limits.still_speed
 
@@ -45,8 +43,8 @@ class Movers:
             moving = [track for track in self.tracks if track.moving]
             for track in moving:
                 track.pool(moving)
-        if before:
-            self._start_tracks(view, before, taken, standing)
+        if before and (changed := self._changed_beams(view, before, standing)):
+            self._start_tracks(view, changed, taken)
         return standing
 
     def expects(self, places: Array, time: float) -> bool:
@@ -68,12 +66,12 @@ class Movers:
         near, beyond, inside = near[paired], beyond[paired], inside[paired]
         if not len(near):
             return own
-        firsts, lasts = view.runs
+        firsts, lasts, _ = np.array(view.runs).T
         run = firsts.searchsorted(near, "right") - 1
         sizes = np.maximum(lasts[run] - firsts[run] + 1, view.beams_across(track))
         best = np.bincount(run, 1 / (sizes * (1 + (3 * beyond / gate) ** 2))).argmax()
-        first, last = firsts.item(best), lasts.item(best)
-        whole = first not in taken and self._is_compact(view, first, last)
+        first, last, compact = view.runs[best]
+        whole = compact and first not in taken
         if whole:
             sighting = Sighting.of(view, first, last)
             whole = not track.moving or track.explains(sighting)
@@ -96,39 +94,28 @@ class Movers:
         patience = min(_HIDDEN, 2 * (track.seen_at - track.born_at))
         return unseen < patience and not view.sees_through(np.array([track.centre]), 0.0).size
 
-    def _is_compact(self, view: View, first: Any, last: Any) -> Any:
-        short = abs(view.points[last] - view.points[first]) < self._largest
-        return short & ((last - first) * view.beams.step < math.pi)
-
-    def _compact_beams(self, view: View) -> np.ndarray:
-        firsts, lasts = view.runs
-        chosen = (lasts - firsts >= 2) & self._is_compact(view, firsts, lasts)
-        beams = runs(firsts[chosen], (lasts - firsts + 1)[chosen])
-        return beams[view.paired[beams]]
-
-    def _start_tracks(
-        self, view: View, before: View, taken: dict[int, Track], standing: np.ndarray
-    ) -> None:
+    def _changed_beams(self, view: View, before: View, standing: np.ndarray) -> set[int]:
         """A wall never lies where a beam has passed, and no beam passes where it lay."""
-        beams = self._compact_beams(view)
-        beams = beams[standing[beams]]
+        beams = view.compact_beams[standing[view.compact_beams]]
         if not len(beams):
-            return
-        changed = np.zeros(len(standing) + 1, dtype=bool)
+            return set()
         blur = max(view.shake, before.shake)
-        changed[beams[before.sees_through(view.points[beams], CLEAR_CHANGE, blur)]] = True
-        left = before.points[self._compact_beams(before)]
+        changed = set(beams[before.sees_through(view.points[beams], CLEAR_CHANGE, blur)].tolist())
+        left = before.points[before.compact_beams]
         left = left[view.sees_through(left, CLEAR_CHANGE, blur)]
         if len(left):  # by something that is moving away
             sectors, distances = view.locate(left)
             furthest = distances + self._top_speed * (view.time - before.time)
-            changed[sectors[view.open[sectors] < furthest]] = True
-        beams = beams[changed[beams]]
-        if len(beams) < _CHANGED_BEAMS:
-            return
-        firsts, lasts = view.runs
-        stirred = (np.bincount(firsts.searchsorted(beams, "right") - 1) >= _CHANGED_BEAMS).nonzero()
-        for first, last in zip(firsts[stirred].tolist(), lasts[stirred].tolist(), strict=True):
+            found = sectors[view.open.take(sectors, mode="clip") < furthest]
+            changed |= set(found.tolist()).intersection(beams.tolist())
+        return changed
+
+    def _start_tracks(self, view: View, changed: set[int], taken: dict[int, Track]) -> None:
+        firsts = [run.first for run in view.runs]
+        for after, count in sorted(Counter(bisect(firsts, beam) for beam in changed).items()):
+            if count < _CHANGED_BEAMS:
+                continue
+            first, last, _ = view.runs[after - 1]
             if first in taken:
                 taken[first].stirred_at = view.time
             elif (sighting := Sighting.of(view, first, last)).known.any():

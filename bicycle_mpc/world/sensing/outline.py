@@ -22,10 +22,8 @@ class Outline:
 
     def contains(self, places: Array) -> np.ndarray:
         rows, columns = self.padded.shape
-        row, column = (
-            np.clip(places.imag + 1, 0, rows - 1),
-            np.clip(places.real + 1, 0, columns - 1),
-        )
+        row = np.minimum(np.maximum(places.imag + 1, 0.0), rows - 1)
+        column = np.minimum(np.maximum(places.real + 1, 0.0), columns - 1)
         return self.padded[row.astype(int), column.astype(int)]
 
     def points(self, centre: complex, reach: float, spacing: float) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from bicycle_mpc.world.sensing.sensor import Pose
 
 _COARSEST_SPACING = 0.1  # m
 _STATES, _WAITING_SCANS = 128, 16  # the most that are kept
-_SHARES = np.linspace(0.0, 1.0, 9)  # of a step along a path
+_PARTS = 8  # of a step along a path
 _NOWHERE = np.empty(0, complex)
 
 
@@ -30,7 +31,7 @@ class Perception:
     def __init__(self, limits: Limits, settings: Settings) -> None:
         car = limits.vehicle
         self.spacing = min(car.width / 8, _COARSEST_SPACING)  # m between points
-        self.version = self.map_version = 0  # these change when `points` may have
+        self.version = self.map_version = 0  # these change when the points, or the map's, may have
         self._body = Footprint(car.length / 2, car.width / 2, car.body_offset)
         self._map: KnownMap | None = None
         self._unknown = ""
@@ -80,44 +81,53 @@ class Perception:
         while self._waiting:
             self._take(*self._waiting.popleft())
 
+    @property
+    def scanned(self) -> Array:
+        """Points on the standing surfaces that scans have shown."""
+        return self._seen.memory.points if self._seen else _NOWHERE
+
+    def mapped(self, centre: complex, reach: float) -> Array:
+        """Points on the map's walls: all those within `reach` of `centre`, and some beyond."""
+        return self._map.points(centre, reach, self.spacing) if self._map else _NOWHERE
+
     def points(self, centre: complex, reach: float) -> Array:
-        """Points on standing surfaces: all those within `reach` of `centre` in x and y."""
-        points = self._map.points(centre, reach, self.spacing) if self._map else _NOWHERE
-        if self._seen:
-            points = np.concatenate([points, self._seen.memory.points])
-        inside = np.abs((points - centre).view(float)) <= reach
-        return points[inside[::2] & inside[1::2]]
+        """Those of both kinds within `reach` of `centre`."""
+        points = self.scanned
+        if self._map:
+            points = np.concatenate([self.mapped(centre, reach), points])
+        return points[np.abs(points - centre) <= reach]
 
     def moving(self, time: float) -> list[Obstacle]:
         """The things that scans show to be moving, as they will be at `time`."""
         tracks = self._seen.movers.tracks if self._seen else ()
         return [track.obstacle(time) for track in tracks if track.moving]
 
-    def blocked(self, places: Array) -> np.ndarray:
-        """Whether each place lies in a cell of the map that the car may not enter."""
-        return self._map.is_solid(places) if self._map else np.zeros(np.shape(places), dtype=bool)
-
-    def is_free(self, places: Array) -> np.ndarray:
-        """Whether each place has been seen: by a recent scan, or without scans, by the map."""
-        if self._unknown != "free" and self._seen:
-            return self._seen.is_free(places)
-        if self._unknown != "free" and self._map:
-            return self._map.is_known(places)
-        return np.ones(len(places), dtype=bool)
+    @property
+    def blocked(self) -> Callable[[Array], np.ndarray] | None:
+        """Tells whether places lie in cells that the car may not enter, if there is a map."""
+        return self._map.is_solid if self._map else None
 
     def free_distance(self, places: Array, distances: Array) -> float:
-        """How far a path is known to be free, given its `places` and the `distances` to them."""
-        free = self.is_free(places)
-        for first in (~free).nonzero()[0].tolist():
-            if not self._is_by_the_car(places.item(first)):
-                if not (first and free[first - 1]):
-                    return 0.0
-                seen, hidden = places[first - 1 : first + 1].tolist()
-                near, far = distances[first - 1 : first + 1].tolist()
-                between = self.is_free(seen + _SHARES * (hidden - seen))
-                share = _SHARES.item(max(int(between.argmin()) - 1, 0))
-                return near + share * (far - near) + self._room_made(seen, hidden)
-        return math.inf
+        """How far a path is known to be free, given its `places` and the `distances` to them.
+
+        That is what recent scans saw, or without scans, what the map knows.
+        """
+        sight = self._seen or self._map
+        if sight is None or self._unknown == "free":
+            return math.inf
+        path = places.tolist()
+        start, first = 0, sight.first_hidden(path, 0)
+        while first < len(path) and self._is_by_the_car(path[first]):
+            start, first = first + 1, sight.first_hidden(path, first + 1)
+        if first == len(path):
+            return math.inf
+        if first == start:
+            return 0.0
+        seen, hidden = path[first - 1], path[first]
+        between = [seen + part / _PARTS * (hidden - seen) for part in range(1, _PARTS)]
+        near, far = distances.item(first - 1), distances.item(first)
+        share = sight.first_hidden(between, 0) / _PARTS
+        return near + share * (far - near) + self._room_made(seen, hidden)
 
     def _is_by_the_car(self, place: complex) -> bool:
         """A sensor on the bumper cannot see the car's own place."""

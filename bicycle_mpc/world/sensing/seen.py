@@ -4,9 +4,6 @@ import cmath
 import itertools
 from collections import deque
 
-import numpy as np
-
-from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.models.state import State
@@ -14,11 +11,11 @@ from bicycle_mpc.world.sensing.memory import REACH, Memory
 from bicycle_mpc.world.sensing.movers import Movers
 from bicycle_mpc.world.sensing.scan import Scan
 from bicycle_mpc.world.sensing.sensor import Mount, Pose, Sensor
-from bicycle_mpc.world.sensing.sight import Sight
-from bicycle_mpc.world.sensing.view import View
+from bicycle_mpc.world.sensing.view import Sizes, View
 
 POSE_LIFE = 0.25  # s for which the car's pose is carried on at its velocity
 _MOST_SENSORS = 8
+_LARGEST_MOVER = 5.0  # car lengths
 _SCAN_PERIOD = 0.065  # s: scans that come faster are only checked for something new
 _VIEW_PERIOD = 0.24  # s between the earlier views that are kept
 _SIGHT_LIFE = 0.8  # s for which a place that was seen counts as free
@@ -27,15 +24,15 @@ _SIGHT_LIFE = 0.8  # s for which a place that was seen counts as free
 class Seen:
     def __init__(self, limits: Limits, body: Footprint, spacing: float) -> None:
         self.memory, self.movers = Memory(spacing), Movers(limits)
-        self._body = body
-        self._sight: Sight | None = None
+        self._sizes = Sizes(body, REACH * spacing, _LARGEST_MOVER * limits.vehicle.length)
+        self._width = limits.vehicle.width
         self._views: dict[Sensor, list[View]] = {}  # each one's latest, after a few earlier ones
 
     def add(self, time: float, scan: Scan, states: deque[tuple[float, State]]) -> bool:
         """Whether the scan changed anything. `states` are the car's recent ones, oldest first."""
         car, state = _car_at(time, states)
         x, y, yaw = scan.pose
-        middle = float(scan.angles.min() + scan.angles.max()) / 2
+        middle = (scan.angles.item(0) + scan.angles.item(-1)) / 2
         mount = Mount(car.local(complex(x, y)), yaw - car.yaw, middle, len(scan.angles))
         sensor = self._sensor(time, mount)
         views = self._views[sensor]
@@ -44,7 +41,7 @@ class Seen:
         sensor.measure_shake(time, Pose(complex(x, y), yaw), state)
         if views and self._is_repeat(time, scan, views[-1]):
             return False
-        view = View(time, scan, sensor, car, self._body, REACH * self.memory.spacing)
+        view = View(time, scan, sensor, car, self._sizes)
         for kept in self._views.values():
             kept[:] = [each for each in kept if abs(each.time - time) <= _SIGHT_LIFE]
         others = [kept[-1] for kept in self._views.values() if kept and kept is not views]
@@ -54,25 +51,31 @@ class Seen:
         if len(views) > 1 and views[-1].time - views[-2].time < _VIEW_PERIOD:
             views.pop()
         views.append(view)
-        self._sight = None
         self.memory.add(view, self.movers.follow(view, before, self.memory), others)
         return True
 
-    def is_free(self, places: Array) -> np.ndarray:
-        self._sight = self._sight or Sight([*itertools.chain(*self._views.values())])
-        return self._sight.is_free(places)
+    def first_hidden(self, places: list[complex], start: int) -> int:
+        """The first of the places from `start` on that no recent view saw, or their count."""
+        views = [view for kept in self._views.values() for view in reversed(kept)]
+        stuck = 0  # how many views in a row do not see the place at `start`
+        for view in itertools.cycle(views):
+            hidden = view.first_hidden(places, start)
+            start, stuck = hidden, 1 if hidden > start else stuck + 1
+            if stuck == len(views) or start == len(places):
+                break
+        return start
 
     def _is_repeat(self, time: float, scan: Scan, last: View) -> bool:
         """What has only just come into sight can wait, since it was not counted as free."""
         return (
             0 < time - last.time < _SCAN_PERIOD
             and last.beams.are_at(scan.angles)
-            and self.movers.expects(last.intruders(scan, 2 * self._body.half_width), time)
+            and self.movers.expects(last.intruders(scan, self._width), time)
         )
 
     def _sensor(self, time: float, mount: Mount) -> Sensor:
         for sensor in self._views:
-            if sensor.gave(time, mount, 2 * self._body.half_width):
+            if sensor.gave(time, mount, self._width):
                 return sensor
         if len(self._views) == _MOST_SENSORS:
             del self._views[min(self._views, key=lambda sensor: len(self._views[sensor]))]
@@ -82,7 +85,10 @@ class Seen:
 
 
 def _car_at(time: float, states: deque[tuple[float, State]]) -> tuple[Pose, State]:
-    then, state = next((each for each in reversed(states) if each[0] <= time + 1e-6), states[0])
+    index = len(states) - 1
+    while index and states[index][0] > time + 1e-6:
+        index -= 1
+    then, state = states[index]
     seconds = time - then if abs(time - then) <= POSE_LIFE else 0.0
     turn = state.yaw_rate * seconds
     step = complex(state.u, state.v) * cmath.rect(seconds, state.yaw + turn / 2)

@@ -12,6 +12,7 @@ from bicycle_mpc.models.state import State
 _BEND_TO_NOISE = 1 / (0.4307 * math.sqrt(6))  # from the lower tercile of |second differences|
 _LARGEST_BEND = 0.5  # m: beyond this it is an edge
 _NOISE_SAMPLES = 20
+_NOISE_PERIOD = 4  # scans, once it is known
 _SAME_PLACE, _SAME_ANGLE = 0.6, 0.35  # car widths, and rad
 _SAME_COUNT = 0.15  # some drivers send as many beams as the last turn gave
 _SHAKE_MEMORY = 0.5  # s
@@ -56,6 +57,8 @@ class Sensor:
         )
 
     def measure_noise(self, ranges: Array) -> None:
+        if self.noise and self.scans > _NOISE_PERIOD and self.scans % _NOISE_PERIOD:
+            return
         bends = np.abs(ranges[:-2:3] + ranges[2::3] - 2 * ranges[1:-1:3])
         bends = bends[bends < _LARGEST_BEND]
         if len(bends) >= _NOISE_SAMPLES // 4:
@@ -79,7 +82,7 @@ class Sensor:
         drift = (pose.place - before.place - step) / seconds, turn / seconds - car.yaw_rate
         if self._drift is not None:
             kept = math.exp(-seconds / _SHAKE_MEMORY)
-            shift, swing = (abs(drift[i] - self._drift[i]) * seconds / 3 for i in range(2))
-            self.shake = max(shift, kept * self.shake)
-            self.yaw_shake = max(swing, kept * self.yaw_shake)
+            (slip, spin), (slip_before, spin_before) = drift, self._drift
+            self.shake = max(abs(slip - slip_before) * seconds / 3, kept * self.shake)
+            self.yaw_shake = max(abs(spin - spin_before) * seconds / 3, kept * self.yaw_shake)
         self._drift = drift

@@ -33,7 +33,9 @@ class Watcher:
         return self
 
     def points(self, centre=0j, reach=100.0):
-        return self.perception.points(centre, reach)
+        """Those in the square of that reach."""
+        points = self.perception.points(centre, 1.5 * reach)
+        return points[np.maximum(abs((points - centre).real), abs((points - centre).imag)) <= reach]
 
     def moving(self):
         return self.perception.moving(self.time)
