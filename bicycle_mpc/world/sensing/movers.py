@@ -9,7 +9,8 @@ import numpy as np
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.world.sensing.memory import Memory
-from bicycle_mpc.world.sensing.track import Sighting, Track
+from bicycle_mpc.world.sensing.sighting import Sighting
+from bicycle_mpc.world.sensing.track import Track
 from bicycle_mpc.world.sensing.view import CLEAR_CHANGE, View
 
 _TOP_SPEED = 12.0  # m/s for a car 1 m long, Froude-scaled
@@ -68,7 +69,9 @@ class Movers:
             return own
         firsts, lasts, _ = np.array(view.runs).T
         run = firsts.searchsorted(near, "right") - 1
-        sizes = np.maximum(lasts[run] - firsts[run] + 1, view.beams_across(track))
+        sizes = np.maximum(
+            lasts[run] - firsts[run] + 1, view.beams_across(track.centre, track.radius)
+        )
         best = np.bincount(run, 1 / (sizes * (1 + (3 * beyond / gate) ** 2))).argmax()
         first, last, compact = view.runs[best]
         whole = compact and first not in taken

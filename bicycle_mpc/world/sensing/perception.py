@@ -42,7 +42,7 @@ class Perception:
         self._limits = limits
         if settings.unknown_space != self._unknown:
             self._unknown = settings.unknown_space
-            self.set_map(self.grid)
+            self.set_map(self._map.grid if self._map else None)
 
     def forget(self) -> None:
         """Drop all that scans have shown. The map is kept."""
@@ -54,10 +54,6 @@ class Perception:
     @property
     def active(self) -> bool:
         return self._map is not None or self._seen is not None
-
-    @property
-    def grid(self) -> Grid | None:
-        return self._map.grid if self._map else None
 
     def set_map(self, grid: Grid | None) -> None:
         if not (grid is None or isinstance(grid, Grid)):

@@ -1,23 +1,22 @@
-"""One thing that may be moving: its outline and its velocity.
-
-Its centroid drifts as the view of it changes, but its extent in a direction that faces the sensor
-does not. So motion is measured from those extents, the support function of its convex hull.
-"""
+"""One thing that may be moving: its outline and its velocity."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.world.obstacle import Obstacle, Polygon
+from bicycle_mpc.world.sensing.sighting import (
+    DIRECTIONS,
+    Sighting,
+    along,
+    extents,
+    spread,
+    translation,
+)
 from bicycle_mpc.world.sensing.velocity_filter import VelocityFilter, pooled_velocity
-from bicycle_mpc.world.sensing.view import View
 
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
-_AXES = np.array([_DIRECTIONS.real, _DIRECTIONS.imag])
-_DOUBLED, _INVERSE = _DIRECTIONS**2, _DIRECTIONS.conj()
-_DAMPING = 0.05  # keeps the prediction in a direction that nothing measures
+_INVERSE = DIRECTIONS.conj()
 _GATE = 3.0  # standard deviations
 _SLACK = 2.0  # m/s by which a thing may stray from its prediction and still be recognised
 _LEAST_VIEWS, _LEAST_TRAVEL = 3, 4.0  # the latter in standard deviations
@@ -28,60 +27,18 @@ _EDGE_LIFE = 1.5  # s for which it cannot grow past an edge that was seen: it ma
 _ROUNDING = 0.02  # of its size: smaller corners are left out
 
 
-def extents(points: Array) -> Array:
-    """How far each point lies in each direction."""
-    return points.view(float).reshape(-1, 2) @ _AXES
-
-
-def _along(vector: complex) -> Array:
-    return (_DIRECTIONS * vector.conjugate()).real
-
-
-def _translation(changes: Array, known: np.ndarray) -> complex:
-    """The least-squares shift that explains the `known` changes of extent."""
-    weight, skew = np.count_nonzero(known) / 2 + _DAMPING, complex(_DOUBLED @ known) / 2
-    pull = complex(_DIRECTIONS @ (changes * known))
-    return (weight * pull - skew * pull.conjugate()) / (weight**2 - abs(skew) ** 2)
-
-
-class Sighting(NamedTuple):
-    """A run of returns."""
-
-    view: View
-    points: Array
-    extent: Array
-    known: np.ndarray  # the directions in which that is the thing's own extent
-    error: float  # m, a standard deviation
-    pad: float  # m by which its edges may lie beyond the returns
-
-    @classmethod
-    def of(cls, view: View, first: int, last: int) -> "Sighting":
-        points = view.points[view.run(first, last)]
-        each = extents(points)
-        extent, distance = each.max(axis=0), abs(points.item(len(points) // 2) - view.pose.place)
-        error = view.error(distance)
-        known = _along(view.pose.place) > extent
-        for end, beam, sector in ((0, first - 1, first), (-1, last + 1, last + 1)):
-            if not view.is_edge(sector, beam, view.ranges.item(last if end else first)):
-                known &= each[end] < extent - 4 * view.noise - 1e-3
-        return cls(view, points, extent, known, error, distance * view.beams.step / 2)
-
-    def was_absent(self, view: View) -> bool:
-        return len(view.sees_through(self.points, _LEAST_TRAVEL / 2)) > 1
-
-
 class Track:
     def __init__(self, time: float, sighting: Sighting, top_speed: float) -> None:
         self.time = self.born_at = self.seen_at = self.stirred_at = time
         self.moving = False
         self.centre, self.radius = 0j, 0.0  # of a circle round the outline
-        self.outline: Array = sighting.points[:1].repeat(len(_DIRECTIONS))  # a point a direction
+        self.outline: Array = sighting.points[:1].repeat(len(DIRECTIONS))  # a point a direction
         self._filter = VelocityFilter(sighting.error, top_speed / _GATE)
         self._extent, self._known = sighting.extent, sighting.known  # carried on at the velocity
         self._offset = 0j  # from where `_extent` puts it to where the filter does
         self._pooled_velocity = 0j
         self._error = sighting.error
-        self._known_at = np.full(len(_DIRECTIONS), -math.inf)
+        self._known_at = np.full(len(DIRECTIONS), -math.inf)
         self._start(sighting)
         self._reshape(sighting, 0.0)
 
@@ -93,7 +50,7 @@ class Track:
         seconds, self.time = time - self.time, time
         self._filter.predict(seconds)
         step = seconds * self.velocity
-        self.outline, self._extent = self.outline + step, self._extent + _along(step)
+        self.outline, self._extent = self.outline + step, self._extent + along(step)
         self.centre += step
 
     @property
@@ -103,14 +60,14 @@ class Track:
     @property
     def gate(self) -> float:
         """How far from its prediction it may be found, in m."""
-        spread = math.sqrt(self._filter.place_variance + self._error**2)
-        return _GATE * spread + _SLACK * min(abs(self.time - self.seen_at), 0.15)
+        deviation = math.sqrt(self._filter.place_variance + self._error**2)
+        return _GATE * deviation + _SLACK * min(abs(self.time - self.seen_at), 0.15)
 
     def beyond(self, points: Array, seconds: float = 0.0) -> Array:
         """How far points lie outside the outline, or all that it swept in the last `seconds`."""
         extent = self._reach()
         if seconds:
-            extent = extent + np.maximum(_along(-seconds * self.velocity), 0.0)
+            extent = extent + np.maximum(along(-seconds * self.velocity), 0.0)
         return (extents(points) - extent).max(axis=1)
 
     def explains(self, sighting: Sighting) -> bool:
@@ -129,10 +86,9 @@ class Track:
         common = sighting.known & self._known & (np.abs(changes) < self.gate)
         self._error, seconds = sighting.error, self.time - self.seen_at
         if common.any():
-            shift = _translation(changes - _along(self._offset), common)
-            normal = (_AXES * common) @ _AXES.T
-            self._filter.anchor(np.linalg.solve(normal + _DAMPING * np.eye(2), normal))
-            weights = normal / max(np.count_nonzero(common) / 2, 1)
+            shift, share = translation(changes - along(self._offset), common)
+            self._filter.anchor(share)
+            weights = spread(common) / max(np.count_nonzero(common) / 2, 1)
             step = self._filter.correct(shift, sighting.error, weights)
             self.outline, self.centre = self.outline + step, self.centre + step
             self._offset = step - shift
@@ -160,8 +116,8 @@ class Track:
             self._start(sighting)
         elif self._views >= _LEAST_VIEWS and abs(self.velocity) > 1.5 * still_speed:
             changes = sighting.extent - first.extent
-            travel = _translation(changes, common)
-            misfit = np.abs(changes - _along(travel))[common].max()
+            travel, _ = translation(changes, common)
+            misfit = np.abs(changes - along(travel))[common].max()
             error = max(sighting.error, first.error)
             steady = abs(travel - self.velocity * (self.time - self.since)) < abs(travel) / 2
             seen = np.abs(changes[common]).max()
@@ -204,7 +160,7 @@ class Track:
 
     def obstacle(self, time: float) -> Obstacle:
         if not self._ring:
-            ring = self.outline - self.centre + self._pad * _DIRECTIONS
+            ring = self.outline - self.centre + self._pad * DIRECTIONS
             self._ring = _simplified(ring.tolist(), self._pad / 2 + _ROUNDING * self.radius)
         velocity = self._pooled_velocity
         at, radius = self.centre + (time - self.time) * velocity, self.radius + self._pad

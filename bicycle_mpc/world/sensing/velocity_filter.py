@@ -49,7 +49,7 @@ class VelocityFilter:
             change = excess / size * np.concatenate([miss, miss / _SURPRISE_TIME])
             covariance += np.outer(change, change)
         weighted = covariance[:, :2] @ weights
-        gain = weighted @ _inverse(weighted[:2], error**2)
+        gain = weighted @ inverse(weighted[:2], error**2)
         covariance -= gain @ covariance[:2]
         self._covariance = (covariance + covariance.T) / 2
         x, y, vx, vy = (gain @ miss).tolist()
@@ -63,14 +63,14 @@ def pooled_velocity(own: VelocityFilter, others: list[VelocityFilter]) -> comple
     for other in others:
         apart = other.velocity - velocity
         miss = np.array([apart.real, apart.imag])
-        inverse = _inverse(covariance + other.velocity_covariance)
-        if miss @ inverse @ miss < _AGREEMENT**2:
-            gain = covariance @ inverse
+        weights = inverse(covariance + other.velocity_covariance)
+        if miss @ weights @ miss < _AGREEMENT**2:
+            gain = covariance @ weights
             velocity, covariance = velocity + complex(*gain @ miss), covariance - gain @ covariance
     return velocity
 
 
-def _inverse(matrix: Array, diagonal: float = 0.0) -> Array:
+def inverse(matrix: Array, diagonal: float = 0.0) -> Array:
     """Of a 2 by 2 matrix with that added to its diagonal."""
     (a, b), (c, d) = matrix.tolist()
     a, d = a + diagonal, d + diagonal

@@ -177,9 +177,9 @@ class View:
             return False
         return self.free.item(beam) > distance and distance < 0.97 * self.reach
 
-    def beams_across(self, thing: Any) -> float:
-        distance = max(abs(thing.centre - self.pose.place), thing.radius, 1e-9)
-        return thing.radius / distance / self.beams.step
+    def beams_across(self, centre: complex, radius: float) -> float:
+        distance = max(abs(centre - self.pose.place), radius, 1e-9)
+        return radius / distance / self.beams.step
 
     def sees_through(
         self, places: Array, deviations: float, shake: tuple[float, float] | None = None

@@ -79,3 +79,36 @@ def test_a_line_too_near_a_wall_of_the_map_is_moved_off_it(tmp_path):
     summary, _ = play(10, 3, 0.8, map=str(tmp_path / "map.yaml"), lidar=None)
     assert summary["succeeded"]
     assert summary["min_clearance"] > 0.04
+
+
+def test_it_can_stop_for_what_stands_round_a_blind_corner():
+    bend = 8 + 2j + 2 * np.exp(1j * np.linspace(-np.pi / 2, 0, 12))
+    line = np.r_[0, bend, 10 + 8j]
+    route = {"points": np.c_[line.real, line.imag], "speed": 8, "half_width": 0.3}
+    ring = np.r_[0.3j, 8 + 2j + 0.85 * (bend - 8 - 2j), 9.7 + 8j, 8j]
+    building = {"vertices": np.c_[ring.real, ring.imag].tolist()}
+    barrier = {"x": 10, "y": 2.2, "length": 0.55, "width": 0.1}
+    keys = {"route": route, "controller": {"max_lateral_acceleration": np.inf}, "time_limit": 5}
+    summary, car = play(0, 0, 0, building, barrier, **keys)
+    assert car.u.max() > 5
+    assert car.y[-1] > 0.5
+    assert car.u[-1] == pytest.approx(0, abs=0.01)
+    assert summary["min_clearance"] > 0.03
+
+
+def test_it_overtakes_between_walls():
+    leader = {"x": 3, "y": 0, "length": 0.55, "width": 0.3, "vx": 1.5}
+    walls = [{"x": 15, "y": y, "length": 40, "width": 0.1} for y in (-1.1, 1.1)]
+    summary, car = play(30, 4, 1.0, leader, *walls, start={"speed": 2}, time_limit=5)
+    assert car.x[-1] > 3 + 1.5 * 5 + 3
+    assert summary["min_clearance"] > 0.05
+
+
+def test_it_stops_for_a_walker_who_steps_out_from_behind_a_lorry():
+    """He steps past its side 12 m ahead of the bumper, of which braking takes 6.4 m."""
+    lorry = {"x": 22, "y": -4.9, "length": 14, "width": 6}
+    walker = {"x": 30, "y": -2.2 - 1.4 * 2, "radius": 0.3, "vy": 1.4}
+    keys = {"vehicle": "c_class", "start": {"speed": 8}, "time_limit": 7}
+    summary, car = play(60, 8, 1.75, lorry, walker, **keys)
+    assert car.u.min() < 1
+    assert summary["min_clearance"] > 0.3

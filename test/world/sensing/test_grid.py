@@ -5,7 +5,9 @@ import pytest
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
-from bicycle_mpc import Grid, InputError, Obstacle
+from bicycle_mpc import Grid, InputError, Obstacle, Settings, Vehicle
+from bicycle_mpc.limits import Limits
+from bicycle_mpc.world.surroundings import Surroundings
 
 YAML = "image: map.png\nresolution: 0.5\norigin: [1, 2, 0.3]\n"
 SHADES = np.array([[0, 50, 128], [205, 254, 255]], np.uint8)
@@ -125,6 +127,32 @@ def test_walls_are_outlined_alike_however_fine_the_cells(watcher, resolution):
     assert car.perception.blocked(np.array([8.5 + 2j, 9.5 + 2j, 0j])).tolist() == [1, 0, 0]
     car.perception.set_map(None)
     assert not car.perception.active
+
+
+def test_the_walls_follow_a_map_that_the_localiser_moves(watcher):
+    car, grid = watcher(), Grid(np.full((10, 10), 100), 0.1, (2, 0))
+    for x, y, yaw in [(0, 0, 0), (0.05, -0.02, 0), (0, 0, 0.8), (30, 0, 0)]:
+        car.perception.set_map(grid.moved(x, y, yaw))
+        middle = complex(x, y) + (2.5 + 0.5j) * np.exp(1j * yaw)
+        local = (car.points(middle, 1.0) - middle) * np.exp(-1j * yaw)
+        assert len(local) >= 4 / car.perception.spacing
+        assert np.maximum(abs(local.real), abs(local.imag)) == pytest.approx(0.5)
+
+
+def test_all_that_is_sensed_near_a_path_is_found_along_it(watcher):
+    random, car = np.random.default_rng(0), watcher(field_of_view=math.tau)
+    surroundings = Surroundings(Limits(Vehicle.load("f1tenth"), Settings()), car.perception)
+    grid = Grid(100 * (random.random((100, 100)) < 0.02), 0.2, (-10, -10, 0.1))
+    for step in range(40):
+        if step % 7 == 0:
+            car.perception.set_map(grid.moved(*random.normal(0, 0.3, 3)))
+        if step % 5 == 0:
+            car.look([Obstacle(*random.uniform(-4, 4, 2), 0.3)])
+        path = (np.linspace(-5, 1, 9) + 0.1 * step) * np.exp(0.02j * step)
+        sensed = car.points(0j, 9.0)
+        near = sensed[np.abs(sensed[:, None] - path).min(axis=1) < 1.4]
+        found = surroundings.along(path, 1.4).standing.middle
+        assert np.abs(near[:, None] - found).min(axis=1).max() < 1e-9
 
 
 @pytest.mark.parametrize(
