@@ -20,7 +20,7 @@ _INVERSE = DIRECTIONS.conj()
 _GATE = 3.0  # standard deviations
 _SLACK = 2.0  # m/s by which a thing may stray from its prediction and still be recognised
 _LEAST_VIEWS, _LEAST_TRAVEL = 3, 4.0  # the latter in standard deviations
-_LONGEST_TRIAL = 2.0  # s, after which the first view is too unlike the present one
+_LONGEST_TRIAL = 2.0  # s, after which a view is too unlike the present one
 _RIGID = 0.25  # of its travel: how much the outline of a moving thing may change
 _SHRINK_TIME = 3.0  # s in which a hidden part is forgotten
 _EDGE_LIFE = 1.5  # s for which it cannot grow past an edge that was seen: it may turn
@@ -39,12 +39,8 @@ class Track:
         self._pooled_velocity = 0j
         self._error = sighting.error
         self._known_at = np.full(len(DIRECTIONS), -math.inf)
-        self._start(sighting)
+        self._trial = [sighting]  # those by which it has yet to be shown to move
         self._reshape(sighting, 0.0)
-
-    def _start(self, sighting: Sighting) -> None:
-        self._first = self._last = sighting
-        self._views, self.since = 1, self.time
 
     def predict(self, time: float) -> None:
         seconds, self.time = time - self.time, time
@@ -56,6 +52,11 @@ class Track:
     @property
     def velocity(self) -> complex:
         return self._filter.velocity
+
+    @property
+    def since(self) -> float:
+        """The time of the earliest sighting that it is judged by."""
+        return self._trial[0].view.time
 
     @property
     def gate(self) -> float:
@@ -104,29 +105,33 @@ class Track:
         self.moving &= abs(self.velocity) > still_speed
 
     def _judge(self, sighting: Sighting, still_speed: float) -> None:
-        """It moves once its whole outline has shifted by more than the errors can explain."""
         if self.moving:
-            self._start(sighting)
-            self.stirred_at = self.time
+            self._trial, self.stirred_at = [sighting], self.time
             return
-        self._views += 1
-        first, last, self._last = self._first, self._last, sighting
-        common = sighting.known & first.known
-        if not common.any() or self.time - self.since > _LONGEST_TRIAL:
-            self._start(sighting)
-        elif self._views >= _LEAST_VIEWS and abs(self.velocity) > 1.5 * still_speed:
-            changes = sighting.extent - first.extent
-            travel, _ = translation(changes, common)
-            misfit = np.abs(changes - along(travel))[common].max()
-            error = max(sighting.error, first.error)
-            steady = abs(travel - self.velocity * (self.time - self.since)) < abs(travel) / 2
-            seen = np.abs(changes[common]).max()
-            if steady and seen > max(_LEAST_TRAVEL * error, misfit / _RIGID):
-                # One post after another would pass so far, but neither was ever absent.
-                self.moving = any(
-                    sighting.was_absent(each.view) or each.was_absent(sighting.view)
-                    for each in (first, last)
-                )
+        trial = [each for each in self._trial if self.time - each.view.time <= _LONGEST_TRIAL]
+        self._trial = [*trial, sighting]
+        if len(self._trial) >= _LEAST_VIEWS and abs(self.velocity) > 1.5 * still_speed:
+            # What is coming out of hiding shows little at first, so later views are tried too.
+            newest = len(self._trial) - _LEAST_VIEWS
+            self.moving = any(
+                self._has_shifted(trial[index], trial[-1], sighting)
+                for index in {0, newest // 2, newest}
+            )
+
+    def _has_shifted(self, first: Sighting, last: Sighting, now: Sighting) -> bool:
+        """Whether its whole outline has, by more than the errors can explain."""
+        common = now.known & first.known
+        if not common.any():
+            return False
+        changes = now.extent - first.extent
+        travel, _ = translation(changes, common)
+        misfit = np.abs(changes - along(travel))[common].max()
+        least = max(_LEAST_TRAVEL * max(now.error, first.error), misfit / _RIGID)
+        steady = abs(travel - self.velocity * (self.time - first.view.time)) < abs(travel) / 2
+        if not (steady and np.abs(changes[common]).max() > least):
+            return False
+        # One post after another would pass so far, but neither was ever absent.
+        return any(now.was_absent(each.view) or each.was_absent(now.view) for each in (first, last))
 
     def _reshape(self, sighting: Sighting, seconds: float) -> None:
         """The far side is taken to mirror the near one, as it does for a box and a disc."""
