@@ -22,6 +22,7 @@ from bicycle_mpc import Grid, Obstacle
 from bicycle_mpc.ros.launching.isolation import isolated
 from bicycle_mpc.ros.launching.node_group import NodeGroup
 from bicycle_mpc.ros.messages import qos
+from bicycle_mpc.ros.messages.clouds import cloud_message
 from bicycle_mpc.ros.messages.conversions import header, optional_messages, pose_message
 from bicycle_mpc.ros.messages.grids import grid_message
 from bicycle_mpc.ros.messages.markers import obstacle_set
@@ -97,6 +98,11 @@ class Bench:
             cells[is_within(margin)] = value
         grid = Grid(cells, _MAP_SIDE / side, (-_MAP_SIDE / 2, 40 - _MAP_SIDE / 2))
         self._send("map", [grid_message(stamp, "map", grid) for stamp in (1.0, 2.0)], every)
+
+    def send_cloud(self, count: int) -> None:
+        """A depth camera's view of an empty road, at 10 Hz."""
+        points = np.random.default_rng(0).uniform((3, -10, -0.02), (30, 10, 0.02), (count, 3))
+        self._send("points", [cloud_message(0.0, "base_link", points)], 0.1)
 
     def _send_obstacles(self, versions: list[list[Obstacle]]) -> None:
         stamp = header(0.0, "map")

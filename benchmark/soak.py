@@ -29,6 +29,7 @@ CASES = {  # what each is, and its usual --size
     "path": ("an oval sent as a new Path of SIZE poses every 5 s", MAX_POSES),
     "goal": ("the same as a follow_path goal, which needs nav2_msgs", 10_000),
     "map": ("an oval in a map of SIZE by SIZE cells, sent every 5 s", 4000),
+    "cloud": ("an oval seen as a cloud of SIZE points, at 10 Hz", 640 * 480),
 }
 _RESEND = 5.0  # s
 _TOGETHER = 0.1  # s
@@ -85,6 +86,9 @@ def start(bench: Bench, case: str, size: int) -> dict[str, int]:
     elif case == "map":
         parameters["sensors"] = ["map"]
         bench.send_map(size, _RESEND)
+    elif case == "cloud":
+        parameters["sensors"] = ["points"]
+        bench.send_cloud(size)
     return {
         "plant": bench.group.start("plant_node", scenario).pid,  # first, so that it ends last
         "controller": bench.start_class("benchmark.timed_nodes:Timed", parameters),

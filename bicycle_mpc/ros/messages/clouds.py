@@ -1,6 +1,7 @@
 """sensor_msgs/PointCloud2, in both directions."""
 
 import array
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bicycle_mpc.ros.messages.conversions import header
 from bicycle_mpc.world.route import MAX_COORDINATE
 
 MAX_POINTS = 2_500_000  # a full HD depth image
+_BLOCK = 16_384  # points: working copies of them all would cost more than the work
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), start=PointField.INT8))
 
 
@@ -33,7 +35,7 @@ def cloud_message(time: float, frame: str, points: Any) -> PointCloud2:
     )
 
 
-def read_cloud(message: PointCloud2) -> Array:
+def read_cloud(message: PointCloud2, pause: Callable[[], None] = lambda: None) -> Array:
     """Rows of x, y and z, less the NaNs and zeros that drivers send for no return."""
     rows, columns, step = message.height, message.width, message.point_step
     if rows * columns > MAX_POINTS:
@@ -47,8 +49,8 @@ def read_cloud(message: PointCloud2) -> Array:
             f"its data has {len(message.data)} bytes, but {columns} by {rows} points need {needed}"
         )
     fields = {field.name: field for field in message.fields}
-    points = np.empty((3, rows, columns))
-    for axis, name in zip(points, "xyz", strict=True):
+    axes = []
+    for name in "xyz":
         if name not in fields:
             raise InputError(f"it has no field {name!r}, only {', '.join(fields)[:200] or 'none'}")
         field = fields[name]
@@ -57,8 +59,18 @@ def read_cloud(message: PointCloud2) -> Array:
         kind = np.dtype((">" if message.is_bigendian else "<") + _TYPES[field.datatype])
         if field.offset + kind.itemsize > step:
             raise InputError(f"its field {name!r} ends beyond its point_step, {step}")
+        axes.append(np.ndarray((rows, columns), kind, message.data, field.offset, (row_step, step)))
+    return _returns([axis.reshape(-1) for axis in axes], pause)
+
+
+def _returns(axes: list[np.ndarray], pause: Callable[[], None]) -> Array:
+    points, count = np.empty((3, len(axes[0]))), 0
+    for first in range(0, len(axes[0]), _BLOCK):
+        pause()
         with np.errstate(invalid="ignore"):  # signalling NaNs
-            axis[:] = np.ndarray(axis.shape, kind, message.data, field.offset, (row_step, step))
-    points = points.reshape(3, -1)
-    size = np.abs(points).max(axis=0)
-    return points[:, (size > 0) & (size <= MAX_COORDINATE)].T
+            block = np.array([axis[first : first + _BLOCK] for axis in axes], float)
+        size = np.abs(block).max(axis=0)
+        block = block.compress((size > 0) & (size <= MAX_COORDINATE), axis=1)
+        points[:, count : count + block.shape[1]] = block
+        count += block.shape[1]
+    return points[:, :count].T

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from sensor_msgs.msg import LaserScan
 
+from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.ros.messages.conversions import bounded, header, seconds
 from bicycle_mpc.world.sensing.scan import MAX_BEAMS, Scan
 
 _LONGEST_SWEEP = 1.0  # s
+_MOST_BEAMS_KEPT = 4096  # under 0.1° apart; each costs the control loop time
 _LARGEST_FLOAT = 3.4e38  # that a float32 field takes
 
 
@@ -49,7 +51,18 @@ def read_scan(message: LaserScan) -> Sweep:
             f"its time_increment, {message.time_increment:g} s, makes a sweep last over "
             f"{_LONGEST_SWEEP:g} s"
         )
-    angles = first + step * np.arange(count)
+    ranges, merged = np.asarray(message.ranges), math.ceil(count / _MOST_BEAMS_KEPT)
+    if merged > 1:
+        ranges = _nearest_of_each(ranges, merged, message.range_min)
+    angles = first + step * (merged * np.arange(len(ranges)) + (merged - 1) / 2)
     range_max = message.range_max or math.inf  # left unset
-    scan = Scan(message.ranges, angles, (0.0, 0.0, 0.0), message.range_min, range_max)
+    scan = Scan(ranges, angles, (0.0, 0.0, 0.0), message.range_min, range_max)
     return Sweep(message.header.frame_id, seconds(message.header.stamp), duration, scan)
+
+
+def _nearest_of_each(ranges: Array, count: int, range_min: float) -> Array:
+    """Of each `count` beams, the nearest return, or else the reading that frees the least."""
+    firsts = np.arange(0, len(ranges), count)
+    returns = np.where((ranges > 0) & (ranges >= range_min), ranges, np.inf)
+    nearest = np.minimum.reduceat(returns, firsts)
+    return np.where(nearest < np.inf, nearest, np.fmin.reduceat(ranges, firsts))

@@ -155,8 +155,9 @@ class ScenarioNode(StoppableNode):
             self._recorded_at, self._speed = time, state.u
         if time - self._shown_at >= _PROGRESS_PERIOD:
             self._shown_at = round(time)
+            x, y, speed = (round(each, 2) + 0.0 for each in (state.x, state.y, state.u))  # no -0.00
             self.get_logger().info(
-                f"{time:5.1f} s  at ({state.x:6.2f}, {state.y:6.2f})  {state.u:5.2f} m/s  "
+                f"{time:5.1f} s  at ({x:6.2f}, {y:6.2f})  {speed:5.2f} m/s  "
                 f"{self._controller['cause'] or self._controller['status']}"
             )
         if self._playthrough.finished:

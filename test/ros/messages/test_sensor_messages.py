@@ -44,6 +44,17 @@ def test_a_bad_scan_is_refused(changes, cause):
         read_scan(sent(scan_message(5, "laser", SCAN), **changes))
 
 
+def test_a_very_fine_scan_is_thinned_and_keeps_its_nearest_returns():
+    ranges, angles = np.full(100_000, math.inf), np.linspace(-3, 3, 100_000)
+    ranges[[7, 50_000, 50_001, 50_002, 50_003, 99_999]] = -math.inf, 0, 2, math.nan, 3, 4
+    ranges[25_000:25_025] = math.nan
+    scan = read_scan(sent(scan_message(5, "l", Scan(ranges, angles, (0, 0, 0), 0.125, 8)))).scan
+    told = scan.ranges != math.inf
+    assert len(scan.ranges) == 4000
+    np.testing.assert_array_equal(scan.ranges[told], [-math.inf, math.nan, 2, 4])
+    assert scan.angles[told] == pytest.approx([-3, -1.5, 0, 3], abs=1e-3)
+
+
 def test_a_grid_survives_the_round_trip():
     grid = read_grid(sent(grid_message(5, "map", GRID)))
     assert (grid.cells.tolist(), grid.resolution) == (GRID.cells.tolist(), 0.25)

@@ -148,3 +148,13 @@ def test_commands_keep_their_rate_whatever_the_odometry_does(odometry_rate):
 def test_commands_fall_into_step_with_odometry_of_their_own_rate(phase):
     _, ages = play_schedule(50, phase)
     assert max(ages[50:]) == 0
+
+
+@pytest.mark.parametrize(("lasts", "missed"), [(0.019, 0), (0.025, 1), (0.045, 2), (0.205, 10)])
+def test_each_period_that_a_slow_update_takes_is_missed_once(lasts, missed):
+    schedule, now = Schedule(50), 0.0
+    for duration in (0.002, lasts, 0.002, 0.002, 0.002):
+        schedule.start(now)
+        schedule.sent(now := now + duration)
+        now += 0.0 if duration == lasts else -now % 0.02  # odometry waits, or comes on the beat
+    assert schedule.missed_deadlines == missed

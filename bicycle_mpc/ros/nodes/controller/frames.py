@@ -11,6 +11,7 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import qos
+from bicycle_mpc.ros.messages.cdr.records import read_record
 from bicycle_mpc.ros.messages.conversions import (
     frame_name,
     optional_messages,
@@ -97,9 +98,8 @@ class Frames:
         if not self._listening:
             kind = optional_messages("tf2_msgs", "reading tf").TFMessage
             for topic, profile in (("/tf", qos.best_effort), ("/tf_static", qos.latched)):
-                qos.subscribe(
-                    self._node, kind, topic, partial(self._hear, topic), profile(_TF_DEPTH)
-                )
+                hear = partial(self._hear, kind, topic)
+                qos.subscribe(self._node, kind, topic, hear, profile(_TF_DEPTH), raw=True)
             self._listening = True
 
     def _lookup(
@@ -129,8 +129,13 @@ class Frames:
         chord = step * cmath.exp(0.5j * turn)
         return vehicle.samples[-1].matrix().dot(planar_motion(chord.real, chord.imag, turn.real))
 
-    def _hear(self, topic: str, message: Any) -> None:
-        for each in message.transforms:
+    def _hear(self, kind: Any, topic: str, data: bytes) -> None:
+        try:
+            transforms = read_record(kind, data).transforms
+        except InputError as error:
+            self._node.refuse(topic, error)
+            return
+        for each in transforms:
             at, q = each.transform.translation, each.transform.rotation
             parent, child = frame_name(each.header.frame_id), frame_name(each.child_frame_id)
             sample = Sample(parent, (at.x, at.y, at.z), (q.x, q.y, q.z, q.w))

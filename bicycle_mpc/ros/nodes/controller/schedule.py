@@ -35,10 +35,13 @@ class Schedule:
         return self._due + _LATE * self.period - now
 
     def sent(self, now: float) -> None:
-        """A command misses its deadline when it goes out after the next one is due."""
+        """A command misses a deadline for each later one that is due before it goes out."""
         self.commands += 1
         if self._last_sent is not None:
-            self.missed_deadlines += max(math.ceil((now - self._deadline) / self.period), 0)
+            missed = max(math.ceil((now - self._deadline) / self.period), 0)
+            self.missed_deadlines += missed
+            if missed and self._due is not None:  # or the next command would miss them again
+                self._due = max(self._due, self._deadline + (missed - 1) * self.period)
             self.longest_gap = max(self.longest_gap, now - self._last_sent)
         self._last_sent = now
 

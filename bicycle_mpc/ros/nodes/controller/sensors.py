@@ -20,7 +20,7 @@ from bicycle_mpc.ros.messages.conversions import frame_name, planar_motion, plan
 from bicycle_mpc.ros.messages.grids import read_grid
 from bicycle_mpc.ros.messages.scans import Sweep, read_scan
 from bicycle_mpc.ros.nodes.base import StoppableNode
-from bicycle_mpc.ros.nodes.controller.background import Worker
+from bicycle_mpc.ros.nodes.controller.background import Worker, give_way
 from bicycle_mpc.ros.nodes.controller.feed import Feed
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.inbox import Inbox
@@ -131,7 +131,7 @@ class CloudFeed(_SweepFeed):
     @staticmethod
     def _read(data: Serialised) -> tuple[str, float, Array]:
         message = read_record(PointCloud2, data)
-        return message.header.frame_id, seconds(message.header.stamp), read_cloud(message)
+        return message.header.frame_id, seconds(message.header.stamp), read_cloud(message, give_way)
 
     def _take(self, content: tuple[str, float, Array], arrival: float, timeout: float) -> None:
         frame, stamp, points = content
