@@ -11,6 +11,7 @@ from bicycle_mpc.planning.segment import Samples, Segment
 
 _BLEND_LENGTHS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # turning radii
 _BLEND_LOCK_SHARE = 0.85
+_MOST_STRETCH = 4.0  # of the centre of gravity's line over the axle's: more than any car can steer
 
 
 class AxleLine(NamedTuple):
@@ -59,7 +60,9 @@ class AxleLine(NamedTuple):
             speed=self.speed_limit,
         )
         along = np.r_[0.0, np.cumsum(np.abs(np.diff(place)))]
-        even = np.linspace(0.0, along[-1], max(math.ceil(along[-1] / spacing), 4) + 1)
+        # Where the body swings on the spot, the axle's fine spacing would give millions of samples.
+        length = min(along[-1], _MOST_STRETCH * np.abs(np.diff(self.place)).sum())
+        even = np.linspace(0.0, along[-1], max(math.ceil(length / spacing), 4) + 1)
         samples = Samples(*(np.interp(even, along, column) for column in uneven))
         return Segment(samples, float(even[1]), direction, closed, limits)
 

@@ -1,7 +1,6 @@
 """Turns a user's points into a smooth line that the car can steer along."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.axle_line import AxleLine
 from bicycle_mpc.planning.corridor_widths import widths_from
+from bicycle_mpc.planning.denoising import Ends, bearings, denoised, gaussian, is_noisy, smoothed
 from bicycle_mpc.planning.segment import Samples, Segment
 from bicycle_mpc.planning.spline import spline
 
@@ -20,8 +20,6 @@ _BORNE_OUT = math.cos(0.2)
 _OVERSHOOT = 1.1  # of curvature, where smoothing meets a jump in it
 _MOST_SAMPLES = 1_000_000
 _LONGEST_CHORD = 2.0  # car lengths: points further apart are joined by a straight line
-_NOISE_SCALES = (2.0, 4.0, 8.0, 12.0)  # samples
-_CALM = 0.03  # of full lock per car length: a line that steers less than this is not noisy
 _ROUNDING_SCALE = 0.1  # turning radii by which each pass over a corner widens
 _ROUNDING_PASSES = 12
 _DEEPEST_CUT = 0.9  # turning radii by which rounding may move the line
@@ -47,13 +45,6 @@ class Line(NamedTuple):
         return Line(points, attributes, headings, self.of_rear_axle, self.direction, False)
 
 
-class _Ends(NamedTuple):
-    """How a line goes on past its ends, for smoothing."""
-
-    closed: bool
-    headings: tuple[float, float] | None = None  # if so, it keeps these and its curvature there
-
-
 def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
     """Also gives the inner points at which the line turns too tightly to be rounded."""
     points, attributes, _, of_rear_axle, direction, closed = source
@@ -62,17 +53,17 @@ def shape_segment(source: Line, limits: Limits) -> tuple[Segment, list[int]]:
     spacing = min(spacing, given[-1] / (_FEWEST_SAMPLES if of_rear_axle else 1))
     along = np.linspace(0.0, given[-1], max(math.ceil(given[-1] / spacing), 4) + 1)
     line = spline(*_knots(points - origin, given, spacing, closed, limits), closed, along)
-    ends = _Ends(
+    ends = Ends(
         closed, _end_headings(line, source, limits) if of_rear_axle and not closed else None
     )
     # The first few points of a grid's steps say little of its heading.
-    if ends.headings and source.headings is None and _is_noisy(line, ends, limits):
-        ends = _Ends(closed)
-    *_, line = _ever_calmer(line, ends, limits)
+    if ends.headings and source.headings is None and is_noisy(line, ends, limits):
+        ends = Ends(closed)
+    line = denoised(line, ends, limits)
     unrounded = line @ (1, 1j)
     # Each sample keeps its distance along the user's line, and the place that it came from.
     line, origins = _rounded(*_evenly(line, np.column_stack([along, line])), source, ends, limits)
-    spacing, heading, curvature = _bearings(line, ends)
+    spacing, heading, curvature = bearings(line, ends)
 
     along, x_before, y_before = origins.T
     x, y = line.T
@@ -144,72 +135,15 @@ def _end_headings(line: Array, source: Line, limits: Limits) -> tuple[float, flo
     return found[0], found[1]
 
 
-def _extended(line: Array, count: int, ends: _Ends) -> Array:
-    """With `count` more rows at each end: the lap again, or mirror images."""
-    if ends.closed:
-        return np.pad(line[:-1], ((count, count + 1), (0, 0)), mode="wrap")
-    if ends.headings is None:  # through the end point, which then stays where it is
-        return np.pad(line, ((count, count), (0, 0)), mode="reflect", reflect_type="odd")
-    # In the normal at each end, so that an arc goes on as an arc.
-    places, (first, last) = line @ (1, 1j), np.exp(1j * np.array(ends.headings))
-    before = 0
-    while before < count:
-        head, tail = places[1 : count + 1][::-1], places[-count - 1 : -1][::-1]
-        head = places[0] - first**2 * (head - places[0]).conj()
-        tail = places[-1] - last**2 * (tail - places[-1]).conj()
-        first, last = first**2 / last, last**2 / first
-        places, before = np.concatenate([head, places, tail]), before + len(head)
-    places = places[before - count : len(places) - before + count]
-    return np.column_stack([places.real, places.imag])
-
-
-def _gaussian(scale: float) -> Array:
-    reach = int(4 * scale + 0.5)
-    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / scale) ** 2)
-    return weights / weights.sum()
-
-
-def _smoothed(line: Array, scale: float, ends: _Ends) -> Array:
-    """A Gaussian blur shrinks bends. Adding back what a second blur removes keeps their radius."""
-    blur = _gaussian(scale)
-    weights = 2 * np.pad(blur, len(blur) // 2) - np.convolve(blur, blur)
-    columns = _extended(line, len(weights) // 2, ends).T
-    return np.column_stack([np.convolve(column, weights, "valid") for column in columns])
-
-
-def _is_noisy(line: Array, ends: _Ends, limits: Limits) -> bool:
-    return any(index for index, _ in enumerate(_ever_calmer(line, ends, limits)))
-
-
-def _ever_calmer(line: Array, ends: _Ends, limits: Limits) -> Iterator[Array]:
-    """The line smoothed, then ever more widely for as long as that calms the steering."""
-
-    def restlessness(candidate: Array) -> float:
-        spacing, _, curvature = _bearings(candidate, ends)
-        return float(np.percentile(np.abs(np.diff(curvature)), 70)) / spacing
-
-    best = _smoothed(line, _NOISE_SCALES[0], ends)
-    before, calm = restlessness(best), _CALM * limits.curvature / limits.vehicle.length
-    yield best
-    for scale in _NOISE_SCALES[1:]:
-        if before < calm or 4 * scale > len(line):
-            return
-        wider = _smoothed(line, scale, ends)
-        if (after := restlessness(wider)) > 0.7 * before:
-            return
-        yield wider
-        before = after
-
-
 def _rounded(
-    line: Array, carried: Array, source: Line, ends: _Ends, limits: Limits
+    line: Array, carried: Array, source: Line, ends: Ends, limits: Limits
 ) -> tuple[Array, Array]:
     """Smooth the bends that are too tight to steer until some lock is spare, and leave the rest."""
     car, lock, begun = limits.vehicle, limits.sideslip, np.zeros(len(line), bool)
     if source.of_rear_axle:  # a planner's line may use the true lock
         lock = math.atan(_OVERSHOOT * math.tan(car.max_steering) * car.rear_length / car.wheelbase)
     for done in range(_ROUNDING_PASSES):
-        spacing, _, curvature = _bearings(line, ends)
+        spacing, _, curvature = bearings(line, ends)
         sideslip = np.abs(_sideslip(curvature, spacing, source, limits))
         tight, due = np.zeros(len(line)), begun | (sideslip > lock)
         for bend in _stretches(sideslip > _LOCK_SHARE * limits.sideslip):
@@ -217,12 +151,12 @@ def _rounded(
         if not tight.any():
             break
         scale = min(_ROUNDING_SCALE * (done + 2) / limits.curvature / spacing, len(line) / 4)
-        blur = _gaussian(3 * scale)
+        blur = gaussian(3 * scale)
         padded = np.pad(tight, len(blur) // 2, "wrap" if ends.closed else "edge")
         near = np.convolve(padded, blur, "valid")
         share = np.tanh(4 * near / near.max() + 20 * near)[:, None]
         begun |= share[:, 0] > 0.5
-        line, carried = _evenly(line + share * (_smoothed(line, scale, ends) - line), carried)
+        line, carried = _evenly(line + share * (smoothed(line, scale, ends) - line), carried)
     return line, carried
 
 
@@ -234,13 +168,6 @@ def _evenly(line: Array, carried: Array) -> tuple[Array, Array]:
         for values in (line, carried)
     )
     return line, carried
-
-
-def _bearings(line: Array, ends: _Ends) -> tuple[float, Array, Array]:
-    """The mean spacing, and each sample's heading and curvature."""
-    dx, dy = np.diff(_extended(line, 1, ends), axis=0).T
-    spacing, chords = float(np.hypot(dx, dy)[1:-1].mean()), np.unwrap(np.arctan2(dy, dx))
-    return spacing, (chords[:-1] + chords[1:]) / 2, np.diff(chords) / spacing
 
 
 def _sideslip(curvature: Array, spacing: float, source: Line, limits: Limits) -> Array:

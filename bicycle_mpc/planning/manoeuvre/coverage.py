@@ -1,6 +1,7 @@
 """Which poses a tree has reached, in cells of several sizes, and the work that each has had."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -12,13 +13,14 @@ _LEVELS = [(size, size) for size in (0.5, 0.17, 0.055, 0.018, 0.006)]  # from co
 _REGIONS = [(1.5, 1.5), (1.5, _ANY), (_ANY, 1.0), (_ANY, 0.3)]
 _SIZES = np.array(_LEVELS + _REGIONS)[:, [0, 0, 1]]
 LEVELS, CELLS = len(_LEVELS), len(_SIZES)
-_KEY = np.array([1 << 40, 1 << 16, 1])
+_KEY = np.array([16_777_213 * 65_521, 65_521, 1])  # odd, since a dict looks at the low bits first
 
 
 class Coverage:
     def __init__(self, origin: complex, step: float, turn: float) -> None:
         self._origin, self._step, self._turn = origin, step, turn
-        self._numbers: dict[int, int] = {}  # of the cells that hold a pose, by key
+        # Of the cells that hold a pose, by key. One dict for all would stall an update as it grew.
+        self._numbers: list[dict[int, int]] = [{} for _ in range(CELLS)]
         self._entered = 0  # keys
         self._effort = np.zeros(1 << 14, np.float32)
 
@@ -26,16 +28,16 @@ class Coverage:
         """For each pose in turn, the numbers of its cells, and whether each was empty."""
         position = (place - self._origin) / self._step
         pose = np.stack([position.real, position.imag, yaw % math.tau / self._turn], axis=1)
-        keys = np.rint(pose[:, None] / _SIZES).astype(np.int64) @ _KEY
-        keys = keys * CELLS + np.arange(CELLS)
+        keys = np.rint(pose / _SIZES[:, None]).astype(np.int64) @ _KEY
         # A cell's number is that of the first key to have named it.
-        fresh = range(self._entered, self._entered + keys.size)
-        cells = np.fromiter(map(self._numbers.setdefault, keys.ravel().tolist(), fresh), int)
-        self._entered = fresh.stop
+        fresh = self._entered + np.arange(keys.size).reshape(keys.shape)
+        sizes = zip(self._numbers, keys.tolist(), fresh.tolist(), strict=True)
+        found = chain.from_iterable(map(numbers.setdefault, *each) for numbers, *each in sizes)
+        cells = np.fromiter(found, int).reshape(keys.shape)
+        self._entered += keys.size
         while self._entered > len(self._effort):
             self._effort = np.append(self._effort, np.zeros_like(self._effort))
-        empty = cells >= np.arange(fresh.start, fresh.stop)
-        return cells.reshape(keys.shape), empty.reshape(keys.shape)
+        return cells.T, (cells == fresh).T
 
     def spend(self, cells: Array) -> None:
         """Note that poses with these cells have been expanded."""

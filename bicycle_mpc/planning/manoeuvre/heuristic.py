@@ -87,7 +87,7 @@ class Field:
     """The cost between any place and the nearest of the sources."""
 
     def __init__(self, ground: Ground, sources: Array, costs: Array, other_end: Array) -> None:
-        self._ground, self._other_end = ground, other_end
+        self._ground = ground
         self._centre = complex(other_end.mean())
         self._other_cells = ground.around(other_end).ravel()
         self._cost = np.full(_SIDE**2, np.inf, np.float32)

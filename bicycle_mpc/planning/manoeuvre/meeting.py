@@ -26,7 +26,7 @@ def grow_together(
     # Until a confined tree is out, the other has nothing to meet.
     for tree, other in [each for each in both if each[0].confined] or both:
         new = yield from tree.grow(bound)
-        yield 100 + 0.4 * min(len(other.landmarks), _LANDMARKS)
+        yield 120 + 0.5 * min(len(other.landmarks), _LANDMARKS)
         pairs.append(_pairs(tree.promising(new, _LINKED, _RARE), tree, other, costs))
     first, last = np.concatenate(pairs).T
     begin, finish = forward.ends(first), backward.ends(last)

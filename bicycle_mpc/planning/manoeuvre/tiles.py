@@ -25,8 +25,7 @@ class Tiles:
     ) -> None:
         self._surroundings, self._start, self._car_length = surroundings, start, car_length
         self._size = _TILE * car_length
-        # A tile holds all that is within so much of its centre, in x and y.
-        self._reach = self._size / 2 + _OVERLAP * car_length + widest_gap
+        self._radius = self._size / math.sqrt(2) + _OVERLAP * car_length + widest_gap
         self._tiles: dict[complex, Capsules] = {}
 
     def clearance(self, body: Footprint, place: Array, yaw: Array, within: float) -> Work[Array]:
@@ -53,9 +52,7 @@ class Tiles:
             capsules = yield from self._tile(key)
             if not capsules.size:
                 yield 40
-                off_centre = (position[members] - key) * self._size
-                gaps[members] = self._reach - corner
-                gaps[members] -= np.maximum(np.abs(off_centre.real), np.abs(off_centre.imag))
+                gaps[members] = self._radius - corner - np.abs(position[members] - key) * self._size
                 continue
             if capsules.size * len(members) > _FEW_COMPARISONS:
                 yield 45 + 0.02 * capsules.size
@@ -82,9 +79,9 @@ class Tiles:
 
     def _tile(self, key: complex) -> Work[Capsules]:
         if key not in self._tiles:
-            yield 700 if self._surroundings.is_sensed else 40
+            yield 850 if self._surroundings.is_sensed else 40
             centre = self._start + key * self._size
-            capsules = self._surroundings.standing(centre, self._reach).capsules
-            near = capsules.distance_to(np.array(centre)) < math.sqrt(2) * self._reach
+            capsules = self._surroundings.standing(centre, self._radius).capsules
+            near = capsules.distance_to(np.array(centre)) < self._radius
             self._tiles[key] = capsules.select(near)
         return self._tiles[key]

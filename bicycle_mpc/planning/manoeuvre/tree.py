@@ -26,6 +26,7 @@ _GREED = 2.0  # weight of the cost to go: trades the best path for a short searc
 _BEAM, _GREEDY = 12, 5  # nodes expanded together, and those of them chosen by rank alone
 _FOCUS = 0.22  # how much effort a longest step's cost weighs, in the choice of the others
 _PAST = 0.25  # weight of the cost so far in that choice
+_ROOM = 24_000  # nodes: it costs nothing until it is used, but making more takes milliseconds
 
 _NODE = np.dtype(
     [
@@ -62,7 +63,8 @@ class Tree:
         self._gears = np.repeat(costs.gears, len(_TURNS))
         self._coverage = Coverage(complex(roots.place[0]), self._step, _TURN)
         self._size = len(root_costs)
-        self._nodes = np.zeros(4096 + self._size, _NODE)
+        self._nodes = np.empty(_ROOM + self._size, _NODE)
+        self._nodes[: self._size] = 0
         nodes = self.nodes
         for name, values in zip(Ends._fields, roots, strict=True):
             nodes[name] = values
@@ -100,10 +102,10 @@ class Tree:
 
     def grow(self, bound: float) -> Work[Array]:
         """Expand one beam. Returns the new nodes, best first; none costs more than `bound`."""
-        yield 150 + 0.06 * self._size
+        yield 150 + 0.07 * self._size
         parent, arcs = self._moves(self._beam())
         sweep = yield from self._space.sweep(arcs, self._costs)
-        yield 320 + 2 * len(parent)
+        yield 320 + 2 * len(parent) + 0.02 * self._size
         before, new = self.nodes.take(parent), np.zeros(len(parent), _NODE)
         new["parent"], new["gap"] = parent, sweep.gap
         new["place"], new["yaw"] = arcs.poses(..., sweep.share)
@@ -166,7 +168,7 @@ class Tree:
         new["cells"], new["level"] = cells, empty.argmax(axis=1)
         new = new.compress(empty[:, LEVELS - 1] & (new["level"] < self._levels))
         if self._size + len(new) > len(self._nodes):
-            self._nodes = np.concatenate([self._nodes, np.zeros(len(self._nodes), _NODE)])
+            self._nodes = np.concatenate([self._nodes, np.empty_like(self._nodes)])
         added = np.arange(self._size, self._size + len(new))
         self._nodes.put(added, new)
         self._size += len(new)
