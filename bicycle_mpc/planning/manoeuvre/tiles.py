@@ -40,7 +40,7 @@ class Tiles:
         centre = place + body.offset * facing
         position, gaps = (centre - self._start) / self._size, np.full(len(place), float(within))
         keys, distance = np.rint(position.view(float)).view(complex), np.abs(position)
-        keys[distance > _HORIZON / _TILE] = math.inf
+        keys[~(distance <= _HORIZON / _TILE)] = math.inf  # NaN too, or the loop would not end
         waiting = np.arange(len(place))
         while len(waiting):
             key = keys.item(waiting[0])
