@@ -21,7 +21,7 @@ def closed_loop_cost(scenario: Scenario, solver: str) -> float:
         plan, status = solve(time, attempt, *budgets)
         if plan is not None:
             given = controller._formulation.instance
-            _, residuals, _ = stage(given.start, plan.inputs[0], given.stages[0], given.shared)
+            _, residuals, *_ = stage(given.start, plan.inputs[0], given.stages[0], given.shared)
             costs.append(float(casadi.sumsqr(residuals)))
         return plan, status
 

@@ -44,13 +44,21 @@ class _Car(NamedTuple):
     crawl_speed: Any
 
 
+class _Kernels(NamedTuple):
+    fill: Any  # takes one more batch into the nearest that each stage has had `before`
+    check: Any  # gives the `least` gap of a batch
+
+
 class ObstacleSlots:
     """Poses have x and y relative to the car, and a yaw, in one row a stage."""
 
     def __init__(self, times: Array, compile: bool) -> None:
-        functions = _function(len(times), discs=True), _function(len(times), discs=False)
+        discs, segments = _functions(len(times), discs=True), _functions(len(times), discs=False)
         self._arrays = arrays = dict[str, Array]()
-        self._discs, self._segments = (Kernel(f, compile, arrays, functions) for f in functions)
+        self._discs, self._segments = (
+            _Kernels(*(Kernel(each, compile, arrays, discs + segments) for each in functions))
+            for functions in (discs, segments)
+        )
         arrays["times"][:, 0] = times
         self._write_car = writer(arrays["car"])
         self._near = NO_CAPSULES
@@ -60,31 +68,30 @@ class ObstacleSlots:
         self, state: State, poses: Array, near: Capsules, limits: Limits, direction: float
     ) -> Array:
         """The slots' values, one row a stage. The next call overwrites them."""
+        arrays = self._arrays
         if near is not self._near:
             self._near, self._batches = near, self._batched(near)
         sizes = *limits.body, limits.vehicle.length, limits.margin, limits.crawl_speed
         self._write_car(*_Car(state.x, state.y, state.yaw, direction, *sizes))
-        self._measure(poses)
-        return self._arrays["slots"]
+        arrays["poses"][:] = poses
+        arrays["after"].fill(_NONE)
+        for kernels, batch in self._batches:
+            arrays["before"][:], arrays["capsules"][:] = arrays["after"], batch
+            kernels.fill.run()
+        return arrays["slots"]
 
     def are_clear(self, poses: Array) -> bool:
         """The final check, that the body touches none of the last shapes."""
-        if not self._near.size:
-            return True
-        self._measure(poses)
-        return self._arrays["least"].item() >= 0
-
-    def _measure(self, poses: Array) -> None:
         arrays = self._arrays
         arrays["poses"][:] = poses
-        arrays["before"].fill(_NONE)
-        for index, (kernel, batch) in enumerate(self._batches):
-            if index:
-                arrays["before"][:] = arrays["after"]
+        for kernels, batch in self._batches:
             arrays["capsules"][:] = batch
-            kernel.run()
+            kernels.check.run()
+            if arrays["least"].item() < 0:
+                return False
+        return True
 
-    def _batched(self, near: Capsules) -> list[tuple[Kernel, Array]]:
+    def _batched(self, near: Capsules) -> list[tuple[_Kernels, Array]]:
         count = max(math.ceil(near.size / _BATCH), 1)
         table = np.zeros((len(self._arrays["capsules"]), count * _BATCH))
         middle, axis, half, radius, velocity, _ = near
@@ -99,67 +106,77 @@ class ObstacleSlots:
 
 
 @cache
-def _function(horizon: int, discs: bool) -> casadi.Function:
-    """Takes one more batch of capsules into the nearest that each stage has had `before`."""
-    stage, excuse = _stage_functions(discs)
-    sizes = {"capsules": stage.size_in(0), "car": stage.size_in(1), "times": (1, horizon)}
-    sizes |= {"poses": (3, horizon), "before": (stage.size1_in(5), horizon)}
-    given = {name: MX.sym(name, *size) for name, size in sizes.items()}
-    capsules, car, *by_stage = given.values()
-    mapped = stage.map(horizon, [True] * 3 + [False] * 3, [False] * 2)
-    after, slots = mapped(capsules, car, excuse(capsules, car), *by_stage)
-    results = {"after": after, "slots": slots, "least": casadi.mmin(after[0, :])}
-    name = "slots_of_discs" if discs else "slots_of_segments"
-    return casadi.Function(name, [*given.values()], [*results.values()], [*given], [*results])
+def _functions(horizon: int, discs: bool) -> _Kernels:
+    """Discs are much less work than segments, and most of what there is."""
+    excuse, (fill, check) = _stage_functions(discs)
+    capsules, car = MX.sym("capsules", fill.size_in(0)), MX.sym("car", fill.size_in(1))
+    times, poses = MX.sym("times", 1, horizon), MX.sym("poses", 3, horizon)
+    before = MX.sym("before", fill.size1_in(5), horizon)
+    shared = [capsules, car, excuse(capsules, car)]
+
+    def over_stages(stage: casadi.Function, *by_stage: MX) -> Any:
+        repeated = [True] * len(shared) + [False] * len(by_stage)
+        return stage.map(horizon, repeated, [False] * stage.n_out())(*shared, *by_stage)
+
+    def function(name: str, given: list[MX], **results: MX) -> casadi.Function:
+        name, names = f"{name}_{'discs' if discs else 'segments'}", [v.name() for v in given]
+        return casadi.Function(name, given, [*results.values()], names, [*results])
+
+    after, slots = over_stages(fill, times, poses, before)
+    least = casadi.mmin(over_stages(check, times, poses))
+    return _Kernels(
+        function("fill", [capsules, car, times, poses, before], after=after, slots=slots),
+        function("check", [capsules, car, times, poses], least=least),
+    )
 
 
-def _stage_functions(discs: bool) -> tuple[casadi.Function, casadi.Function]:
+def _stage_functions(discs: bool) -> tuple[casadi.Function, _Kernels]:
     table, car_values = SX.sym("capsules", _BATCH, 8), SX.sym("car", len(_Car._fields))
     car = _Car(*traced(car_values.T))
     x, y, axis_x, axis_y, vx, vy, half, radius = traced(table)
     middle, velocity = (x - car.x) + 1j * (y - car.y), vx + 1j * vy
     body = Footprint(car.half_length, car.half_width, car.offset)
 
-    def nearest_points(place: Any, facing: Any, time: Any) -> list[Any]:
-        seen = (middle + time * velocity - place) * facing.conj()
-        if discs:
-            return [seen]
-        axis = (axis_x + 1j * axis_y) * facing.conj()
-        nearest = body.nearest_on(seen, axis, half)
-        return [nearest, _beside_other_end(body, nearest, seen, axis, half)]
-
-    def gap_to(seen: Any) -> Any:
-        return body.distance(seen.real, seen.imag) - radius
+    def nearest_points(place: Any, facing: Any, time: Any) -> list[_Nearest]:
+        points = [seen := (middle + time * velocity - place) * facing.conj()]
+        if not discs:
+            axis = (axis_x + 1j * axis_y) * facing.conj()
+            nearest = body.nearest_on(seen, axis, half)
+            points = [nearest, _beside_other_end(body, nearest, seen, axis, half)]
+        return [_Nearest(body.distance(each.real, each.imag) - radius, each) for each in points]
 
     # A plan need not answer for what touches already, nor for what follows the car: the answer to
     # an unsafe plan is to brake.
-    now = nearest_points(0.0, np.exp(1j * car.yaw), 0.0)[0]
-    follows = body.beyond(now.real, -car.direction) & (np.abs(velocity) > 0)
-    excuses = columns((gap_to(now) <= 0) | follows, np.abs(velocity) < car.crawl_speed)
+    now, *_ = nearest_points(0.0, np.exp(1j * car.yaw), 0.0)
+    follows = body.beyond(now.seen.real, -car.direction) & (np.abs(velocity) > 0)
+    excuses = columns((now.gap <= 0) | follows, np.abs(velocity) < car.crawl_speed)
     excuse = casadi.Function("excuse", [table, car_values], [excuses])
 
     flags, time, pose = SX.sym("flags", excuses.shape), SX.sym("time"), SX.sym("pose", 3)
-    before = SX.sym("before", 1 + 3 * OBSTACLE_SLOTS)
-    (excused, slow), (ahead, left, yaw), (least, *held) = map(traced, (flags, pose.T, before.T))
+    before = SX.sym("before", 3 * OBSTACLE_SLOTS)
+    (excused, slow), (ahead, left, yaw), held = map(traced, (flags, pose.T, before.T))
     place, facing = ahead + 1j * left, np.exp(1j * yaw)
     triples = zip(held[::3], held[1::3], held[2::3], strict=True)
     best = [_Nearest(gap, real + 1j * imag) for gap, real, imag in triples]
-    for seen in nearest_points(place, facing, *traced(time)):
-        gap = np.where(excused, _NONE, gap_to(seen))
-        least = np.minimum(least, *traced(casadi.mmin(columns(gap))))
+    points = nearest_points(place, facing, *traced(time))
+    for gap, seen in points:
         # Where even the reference overlaps an obstacle, the planner is already doing all it can.
         # A line behind the car would forbid it to lag, which only a moving obstacle may do.
-        gap = np.where((gap < 1e-6) | (slow & body.beyond(seen.real, -car.direction)), _NONE, gap)
+        counts = ~(excused | (gap < 1e-6) | (slow & body.beyond(seen.real, -car.direction)))
         front, port = seen.real > body.offset, seen.imag > 0
-        quarters = [end & side for end in (~front, front) for side in (~port, port)]
+        quarters = [counts & end & side for end in (~front, front) for side in (~port, port)]
         best = [
             _nearer(so_far, _nearest(_Nearest(np.where(quarter, gap, _NONE), seen)))
             for so_far, quarter in zip(best, quarters, strict=True)
         ]
-    after = columns(least, *(value for each in best for value in each)).T
+    after = columns(*(value for each in best for value in each)).T
     slots = columns(*(value for each in best for value in _slot(each, place, facing, body, car))).T
-    arguments = [table, car_values, flags, time, pose, before]
-    return casadi.Function("slots_stage", arguments, [after, slots], {"cse": True}), excuse
+    least = casadi.mmin(columns(np.where(excused, _NONE, points[0].gap)))
+    arguments = [table, car_values, flags, time, pose]
+    return excuse, _Kernels(
+        casadi.Function("fill_stage", [*arguments, before], [after, slots], {"cse": True}),
+        casadi.Function("check_stage", arguments, [least], {"cse": True}),
+    )
 
 
 def _beside_other_end(body: Footprint, nearest: Any, middle: Any, axis: Any, half: Any) -> Any:

@@ -128,7 +128,8 @@ def _stage(model: str) -> casadi.Function:
         force + shared.drive_lag_mean * force_behind,
         steering + shared.steering_lag_mean * wheel_behind,
     )
-    after = driven_model(model)(car, state, applied, shared.dt, SYMBOLS)
+    control = named_symbols(Control)
+    after = driven_model(model)(car, state, control, shared.dt, SYMBOLS)
     actuation = Actuation(
         before.acceleration + shared.dt * jerk,
         before.steering + shared.dt * turning,
@@ -176,7 +177,8 @@ def _stage(model: str) -> casadi.Function:
         casadi.vertcat(*stage, *(value for slot in slots for value in slot)),
         casadi.vertcat(*car, *shared),
     )
-    return stage_function(arguments, [*after, *actuation], residuals, constraints)
+    stand_ins = list(zip(control, applied, strict=True))
+    return stage_function(arguments, [*after, *actuation], residuals, constraints, stand_ins)
 
 
 def _wasted_slip(car: DrivenCar, state: State, wheel: Any, shared: Shared) -> list[Any]:

@@ -54,7 +54,7 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     body, box, widest = sweep.body, sweep.boxes, _COMFORT_SHARES[-1] * limits.margin
     # Keep the pairs in which the capsule's track comes near the piece at all.
     apart, speed = moving.middle - sweep.centre[:, None], np.abs(moving.velocity)
-    closest = np.clip(-(apart * moving.velocity.conj()).real / speed**2, 0, _FORESIGHT)
+    closest = (-(apart * moving.velocity.conj()).real / speed**2).clip(0, _FORESIGHT)
     reach = sweep.corner + widest + _FRONT_ROOM[-1] * 2 * body.half_length
     miss = np.abs(apart + closest * moving.velocity)
     piece, index = np.nonzero(miss < reach[:, None] + moving.radius + moving.half)
@@ -68,7 +68,7 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     kept = aside - box.half_width[piece] < widest
     piece, index, place, velocity, axis = (v[kept] for v in (piece, index, place, velocity, axis))
 
-    turns = np.vstack([np.broadcast_to(_NORMALS, (len(_NORMALS), len(axis))), 1j * axis]).conj()
+    turns = np.concatenate([_NORMALS.repeat(len(axis), axis=1), [1j * axis]]).conj()
     position, rate = (place * turns).real, (velocity * turns).real
     extent = (
         np.abs(turns.real) * box.half_length[piece] + np.abs(turns.imag) * box.half_width[piece]
@@ -93,4 +93,4 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     enter, leave = (middle - half).max(axis=1), (middle + half).min(axis=1)
     enter[(enter >= leave) | (leave < 0) | (enter > _FORESIGHT)] = np.inf
     conflicts = Conflicts(piece, moving.owner[index], enter, leave, gap, velocity, in_front[index])
-    return conflicts.select(np.isfinite(enter[-1])), moving.select(np.unique(index))
+    return conflicts.select(np.isfinite(enter[-1])), moving.select(np.bincount(index).nonzero()[0])

@@ -1,12 +1,13 @@
 """How far the whole body, with its overhangs, reaches past the edges of the corridor."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.planning.lateral_offset import trace
+from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.planning.segment import Samples, Segment
 
 SIDES = np.array([1.0, -1.0])[:, None, None]  # left, right
@@ -32,16 +33,15 @@ def excess(
 
     In a bend the ends reach furthest outwards, and the side at the rear axle furthest inwards.
     A corner of the corridor can meet the side anywhere, and only the `fine` measure sees that.
+    Several paths may be stacked, along a fourth axis before those of an `Excess`.
     """
     body = limits.body.travelling(segment.direction)
-    axle = -segment.direction * limits.vehicle.rear_length
-    ends = body.offset + body.half_length * np.linspace(-1, 1, _FINE_POINTS if fine else 2)
-    arms = np.append(ends, axle)[:, None]
+    arms = _arms(body, -segment.direction * limits.vehicle.rear_length, _FINE_POINTS if fine else 2)
     facing = np.exp(1j * (path.heading - path.sideslip))
     points = path.x + 1j * path.y + facing * (arms + 1j * body.half_width * SIDES)
     beside = stations + arms
     for _ in range(2 if fine else 1):
-        line = Samples(*(v.reshape(beside.shape) for v in trace(segment, None, beside.ravel())))
+        line = Samples(*segment.rows_at(beside.ravel()).T.reshape(-1, *beside.shape))
         tangent = np.exp(-1j * line.heading)
         local = (points - line.x - 1j * line.y) * tangent
         # Measured from the circle that the line follows there, in a form that holds for a straight.
@@ -51,6 +51,11 @@ def excess(
     offset = (2 * local.imag - bend * np.abs(local) ** 2) / (1 + scale)
     outside = SIDES * offset - np.where(SIDES > 0, line.left, line.right)
     return Excess(outside, SIDES * (facing * tangent).real, arms)
+
+
+@lru_cache(maxsize=16)
+def _arms(body: Footprint, axle: float, count: int) -> Array:
+    return np.append(body.offset + body.half_length * np.linspace(-1, 1, count), axle)[:, None]
 
 
 def line_misfits(segment: Segment, line: Samples, stations: Array, limits: Limits) -> bool:

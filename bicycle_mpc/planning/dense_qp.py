@@ -30,13 +30,14 @@ class DenseQp:
         bounds: tuple[Array, Array],
         rows: Array,
         margins: Array,
+        guess: Array,
     ) -> Array | None:
-        """None on failure."""
-        urgency = margins
-        needed = np.count_nonzero(margins < 0)
+        """None on failure. The rows that are tightest at `guess` are tried first."""
+        urgency = rows @ guess + margins
+        needed = np.count_nonzero(urgency < 0)
         for _ in range(_MAX_ROUNDS):
             count = next((count for count in _ROW_COUNTS if count >= needed), _ROW_COUNTS[-1])
-            chosen = np.argsort(urgency, kind="stable")[:count]
+            chosen = urgency.argsort(kind="stable")[:count]
             answer = self._run(count, hessian, gradient, bounds, rows[chosen], margins[chosen])
             left = rows @ answer + margins
             if left.min(initial=0.0) >= -_TOLERANCE:

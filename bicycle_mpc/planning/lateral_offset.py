@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
+from bicycle_mpc.arrays import Array, value_at
 from bicycle_mpc.planning.segment import Samples, Segment
 
 
@@ -21,6 +21,11 @@ class LateralOffset(NamedTuple):
         offset = np.interp(stations, self.stations, self.offset)
         rest = (np.interp(stations, self.stations, values, right=0.0) for values in self[2:])
         return LateralOffset(stations, offset, *rest)
+
+    def pose_at(self, station: float) -> tuple[float, float]:
+        """The offset and the yaw at one station."""
+        yaw = value_at(station, self.stations, self.yaw) * (station <= self.stations.item(-1))
+        return value_at(station, self.stations, self.offset), yaw
 
 
 def no_offset(stations: Array) -> LateralOffset:

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
+from bicycle_mpc.arrays import Array, least_in_each
 from bicycle_mpc.daqp import UNBOUNDED
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.blocks import Blocks
-from bicycle_mpc.planning.corridor import excess
+from bicycle_mpc.planning.corridor import Excess, excess
 from bicycle_mpc.planning.dense_qp import DenseQp
-from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
+from bicycle_mpc.planning.lateral_offset import LateralOffset, offset_from, trace
 from bicycle_mpc.planning.outlook import Outlook
+from bicycle_mpc.planning.segment import Samples
 
 KNOTS = 22
 _STRETCHES = 4  # each has its own slack, so one narrow gap does not shrink every margin
@@ -27,6 +28,9 @@ _SHIFT_TIME = 0.7  # s: sets how gently the path leaves and regains the route
 _LOCK_SHARE = 0.9
 _STEEPEST = 1.0  # m sideways per m
 _MARGIN_PENALTY, _HARD_PENALTY, _END_WEIGHT = 3e3, 1e6, 3e3
+_PENALTIES = np.array([_MARGIN_PENALTY] * _STRETCHES + [_HARD_PENALTY] * 2)
+_CHANGE = np.diff(np.eye(KNOTS, _SIZE), axis=0)  # of the bend, from knot to knot
+_SLACK_CURVATURE = np.diag(np.arange(_SIZE) >= KNOTS)
 _SPARE_CLEARANCE = 1.0  # least gaps, added since the geometry here is linearised
 
 
@@ -65,14 +69,15 @@ class OffsetProgram:
         slowest = np.maximum(slowest, limits.crawl_speed)
         sharpest = np.minimum(_LOCK_SHARE * limits.curvature, limits.grip / slowest**2)
         own = np.sin(line.sideslip[::stride]) / lead
-        self._lower = np.r_[np.minimum(-sharpest - own, 0.0), np.zeros(_SLACKS)]
-        self._upper = np.r_[np.maximum(sharpest - own, 0.0), np.full(_SLACKS, UNBOUNDED)]
+        self._lower = np.concatenate([np.minimum(-sharpest - own, 0.0), [0.0] * _SLACKS])
+        self._upper = np.concatenate([np.maximum(sharpest - own, 0.0), [UNBOUNDED] * _SLACKS])
         quickest = car.max_steering_rate / car.wheelbase / slowest * stride * spacing
-        first = np.clip(
-            present.bend[0] + quickest[0] * np.array([-0.2, 0.2]), self._lower[0], self._upper[0]
+        low, high = (
+            min(max(present.bend[0] + share * quickest[0], self._lower[0]), self._upper[0])
+            for share in (-0.2, 0.2)
         )
-        self._lower[0], self._upper[0] = first[0] - 1e-6, first[1] + 1e-6
-        change = np.diff(np.eye(KNOTS, _SIZE), axis=0)
+        self._lower[0], self._upper[0] = low - 1e-6, high + 1e-6
+        self._guess = np.concatenate([present.bend[::stride], [0.0] * _SLACKS])
 
         cruise = min(max(speed, float(line.speed[0]) / 2), float(line.speed.max()))
         reach = max(_SHIFT_TIME * cruise, 0.7 * car.length)
@@ -81,24 +86,23 @@ class OffsetProgram:
             self._at_end & (stations < segment.end + 3 * spacing), np.sqrt(_END_WEIGHT), 1.0
         )
         slope_weight = reach * offset_weight
-        cost = np.vstack(
+        cost = np.concatenate(
             [
                 offset_weight[:, None] * basis.axle,
                 slope_weight[:, None] * basis.yaw,
                 reach**2 * basis.bend,
-                0.5 * reach**3 / (spacing * np.sqrt(stride)) * change,
+                0.5 * reach**3 / (spacing * stride**0.5) * _CHANGE,
             ]
         )
         # Offsets count in car widths, so that the penalties suit any size of car.
-        residuals = np.r_[offset_weight * axle, slope_weight * self._yaw] / car.width
+        residuals = np.concatenate([offset_weight * axle, slope_weight * self._yaw]) / car.width
         cost /= car.width
-        self._hessian, self._gradient = cost.T @ cost, residuals @ cost[: len(residuals)]
-        penalties = np.r_[np.full(_STRETCHES, _MARGIN_PENALTY), _HARD_PENALTY, _HARD_PENALTY]
-        self._hessian[KNOTS:, KNOTS:] = np.eye(_SLACKS)
-        self._gradient[KNOTS:] = np.sqrt(penalties) / 20
-        self._slack_size = car.width / np.sqrt(penalties)  # m per unit
+        self._hessian = cost.T @ cost + _SLACK_CURVATURE
+        self._gradient = residuals @ cost[: len(residuals)]
+        self._gradient[KNOTS:] = np.sqrt(_PENALTIES) / 20
+        self._slack_size = car.width / np.sqrt(_PENALTIES)  # m per unit
         self._upper[KNOTS : KNOTS + _STRETCHES] = limits.margin / self._slack_size[0]
-        self._rows = [change, -change]
+        self._rows = [_CHANGE, -_CHANGE]
         self._margins = [quickest[:-1], quickest[:-1]]
         self._spacing = spacing
 
@@ -111,7 +115,7 @@ class OffsetProgram:
         floor = np.maximum(right, self._offset + offset @ self._lower[:KNOTS])
         ceiling = np.minimum(left, self._offset + offset @ self._upper[:KNOTS])
         if self._at_end.any():
-            to_end = self._spacing * np.cumsum(~self._at_end[::-1])[::-1]
+            to_end = self._spacing * (~self._at_end[::-1]).cumsum()[::-1]
             home = (
                 self._outlook.fair_miss
                 + _STEEPEST * np.maximum(to_end - self._limits.vehicle.length / 2, 0.0) / 2
@@ -154,27 +158,24 @@ class OffsetProgram:
         """The whole body inside the corridor, linearised about the present path."""
         segment, present, limits, basis = self._segment, self._present, self._limits, self._basis
         stations = present.stations
-        now = on_line = excess(
-            segment, trace(segment, None, stations), stations, limits, self._outlook.fitting
+        line = trace(segment, None, stations)
+        paths = np.array([line, offset_from(line, *present[1:])]).swapaxes(0, 1)[:, :, None, None]
+        outside, gain, arms = excess(
+            segment, Samples(*paths), stations, limits, self._outlook.fitting
         )
-        if present.offset.any():
-            now = excess(
-                segment, trace(segment, present, stations), stations, limits, self._outlook.fitting
-            )
+        on_line, now = (Excess(*each, arms) for each in zip(outside, gain, strict=True))
         # Where the line or the present path is already nearer the edge, this one may be as well.
         allowed = np.maximum(np.maximum(on_line.outside, now.outside), -limits.min_clearance)
         if self._outlook.fitting:
             allowed[:, :, on_line.misfits(limits)] = -limits.min_clearance
-        across, arms = np.cos(self._line.sideslip), now.arms
+        across = np.cos(self._line.sideslip)
         present_yaw = present.slope - self._lead * present.bend
         change = across * (self._offset - present.offset) + arms * (self._yaw - present_yaw)
         margins = allowed - now.outside - now.gain * change
-        margins[:, :, stations > segment.end] = np.inf
-        side, arm, station = np.isfinite(margins).nonzero()
-        rows = across[station, None] * basis.offset[station] + arms[arm] * basis.yaw[station]
-        rows *= -now.gain[side, arm, station, None]
-        rows[:, _CORRIDOR_SLACK] = self._slack_size[_CORRIDOR_SLACK]
-        return rows, margins[side, arm, station]
+        rows = (across[:, None] * basis.offset + arms[:, None] * basis.yaw) * -now.gain[..., None]
+        rows[..., _CORRIDOR_SLACK] = self._slack_size[_CORRIDOR_SLACK]
+        margins[:, :, stations.searchsorted(segment.end, "right") :] = np.inf
+        return rows.reshape(-1, _SIZE), np.minimum(margins, UNBOUNDED).ravel()
 
     def _corridor(self) -> tuple[Array, Array]:
         line, inset = self._line, self._limits.body.half_width + self._limits.min_clearance
@@ -189,8 +190,9 @@ class OffsetProgram:
             self._hessian,
             self._gradient,
             (self._lower, self._upper),
-            np.vstack(self._rows + rows),
+            np.concatenate(self._rows + rows),
             np.concatenate(self._margins + margins),
+            self._guess,
         )
         if answer is None:
             return None
@@ -210,14 +212,12 @@ def _binding(blocks: Blocks, sides: Array, limits: Limits) -> tuple[Array, ...]:
     end, column = ((edges > -np.inf) & (sides != 0)).nonzero()
     station, side = blocks.station[column], sides[column]
     lever, edge = blocks.lever[end, column], edges[end, column]
-    part = np.round(np.clip(lever / limits.body.half_length, -1, 1))
-    order = np.argsort(-edge, kind="stable")
-    _, first = np.unique((6 * station + 3 * (side > 0) + part)[order], return_index=True)
-    kept = order[first]
+    part = np.sign(np.rint(lever / limits.body.half_length))
+    kept = least_in_each(6 * station + 3 * (side > 0) + part, -edge)
     column = column[kept]
     least = np.where(sides > 0, blocks.least[0], blocks.least[1])[column]
     give = edges[:, column].max(axis=0) - least - _SPARE_CLEARANCE * limits.min_clearance
-    give = np.clip(give / max(limits.margin, 1e-9), 0.0, 1.0)
+    give = np.minimum(np.maximum(give / max(limits.margin, 1e-9), 0.0), 1.0)
     return station[kept], side[kept], lever[kept], edge[kept], give
 
 

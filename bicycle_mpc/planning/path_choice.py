@@ -65,7 +65,6 @@ class PathChoice:
 
     def likeliest(self) -> Refinement:
         """The first candidate, unchecked. It pauses, so that no one update bears the whole cost."""
-        yield
         blocks = self._blocks(*next(self._attempts()))
         yield
         choices = self._sides(blocks)

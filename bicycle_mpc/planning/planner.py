@@ -67,7 +67,7 @@ class Planner:
         outlook = Outlook(segment, self._extent, motion, surroundings, self.stray, limits)
         if strayed:
             self._restart(self._from_the_car(outlook.for_choice, path, situation))
-        profile = self._improved(outlook, self._present_profile(outlook), situation.period)
+        profile = self._improved(outlook, self._refined(outlook, situation.period))
         timetable = self._timetable.of(profile, self._lateral, motion, limits)
         return Reference(segment, profile, motion, timetable)
 
@@ -99,7 +99,7 @@ class Planner:
         self._lateral, self._held = lateral, _Held(profile, self._time, _grounds(outlook))
         return profile
 
-    def _improved(self, outlook: Outlook, profile: SpeedProfile, period: float) -> SpeedProfile:
+    def _improved(self, outlook: Outlook, profile: SpeedProfile) -> SpeedProfile:
         """Looks for a better path now and then: at once if it is urgent, or else bit by bit."""
         motion, limits, world = outlook.motion, self.limits, outlook.surroundings.version
         braking = motion.speed * (_HURRY_TIME + motion.speed / (2 * limits.braking))
@@ -122,20 +122,22 @@ class Planner:
                     profile if lateral is self._lateral else self._take(outlook, lateral, profile)
                 )
             self._refinement = choice.likeliest()
-        return self._refined(outlook, profile, period) if self._refinement else profile
-
-    def _refined(self, outlook: Outlook, profile: SpeedProfile, period: float) -> SpeedProfile:
-        assert self._refinement is not None
-        try:
-            for _ in range(math.ceil(period / _STEP_TIME)):
-                next(self._refinement)
-        except StopIteration as finished:
-            self._refinement = None
-            if finished.value is not self._lateral:
-                found = plan_speed(outlook, finished.value)
-                if is_better(found, profile):
-                    return self._take(outlook, finished.value, found)
         return profile
+
+    def _refined(self, outlook: Outlook, period: float) -> SpeedProfile:
+        """The present path's profile, unless a refinement now ends in a better path."""
+        lateral = self._lateral
+        try:
+            for _ in range(math.ceil(period / _STEP_TIME) if self._refinement else 0):
+                next(self._refinement)  # type: ignore[arg-type]
+        except StopIteration as finished:
+            self._refinement, lateral = None, finished.value
+        if lateral is self._lateral:
+            return self._present_profile(outlook)
+        found = plan_speed(outlook, lateral)
+        if found.cost > 0 and not is_better(found, present := self._present_profile(outlook)):
+            return present
+        return self._take(outlook, lateral, found)
 
     def _carry_over(self, path: Path, driven: float) -> None:
         """A new segment where the old one was keeps its offset: planners resend routes."""
@@ -153,8 +155,8 @@ class Planner:
     def _has_strayed(self, path: Path, motion: Motion) -> bool:
         limits, lateral, offset, yaw = self.limits, self._lateral, path.offset, path.heading_error
         if lateral is not None:
-            offset -= float(np.interp(path.station, lateral.stations, lateral.offset))
-            yaw -= float(np.interp(path.station, lateral.stations, lateral.yaw, right=0.0))
+            planned_offset, planned_yaw = lateral.pose_at(path.station)
+            offset, yaw = offset - planned_offset, yaw - planned_yaw
         self.stray = abs(offset)
         most_offset, most_yaw = _STRAY_OFFSET * limits.vehicle.width, _STRAY_YAW
         if motion.speed < limits.crawl_speed / 2:

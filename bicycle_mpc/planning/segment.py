@@ -96,7 +96,7 @@ class Segment:
         return Samples(*self._within_ends(stations).T)
 
     def rows_at(self, stations: Array) -> Array:
-        """One sample a row, for rising stations. Before its start, a segment runs straight."""
+        """One sample a row. If the first is before its start, a segment runs straight there."""
         rows = self._within_ends(stations)
         if stations.item(0) < 0 and not self.closed:
             line, before = Samples(*rows.T), np.minimum(stations, 0.0)

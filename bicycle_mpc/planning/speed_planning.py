@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
+from bicycle_mpc.arrays import Array, differences, value_at
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.conflicts import closed_pieces, find_conflicts
 from bicycle_mpc.planning.corridor import excess
@@ -38,7 +38,10 @@ def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
     closed = gaps.closed
     if outlook.fitting:
         closed = closed | _outside_corridor(outlook, path, stations)
-    conflicts = closed_pieces(closed.nonzero()[0])
+    (pieces,) = closed.nonzero()
+    if not (len(pieces) or moving.size):
+        return profile
+    conflicts = closed_pieces(pieces)
     if moving.size:
         met, nearby = find_conflicts(sweep, moving, limits)
         conflicts = conflicts.joined(met)
@@ -61,11 +64,11 @@ def _stations(outlook: Outlook) -> tuple[Array, int]:
     shortest = motion.speed * (build_up + car.drive_lag) + motion.speed**2 / (2 * car.max_braking)
     end = max(outlook.segment.end, motion.station)
     onward = grid[grid > motion.station]
-    hardest = int(np.searchsorted(onward, motion.station + shortest))
+    hardest = int(onward.searchsorted(motion.station + shortest))
     stations = np.concatenate(
         [[motion.station], onward[:hardest], [motion.station + shortest], onward[hardest:]]
     )
-    count = max(int(np.searchsorted(stations, end)), hardest + 1) + 1
+    count = max(int(stations.searchsorted(end)), hardest + 1) + 1
     return np.minimum(stations[:count], end), hardest + 1
 
 
@@ -76,14 +79,14 @@ def _unhindered(
     limits, end = outlook.limits, max(outlook.segment.end, stations[0])
     limit, distance, cost = path.speed, stations - stations[0], 0.0
     if lateral is not None:
-        lengths = np.hypot(np.diff(path.x), np.diff(path.y))
-        distance = np.concatenate([[0.0], np.cumsum(lengths)])
-        swing = np.diff(path.sideslip, append=path.sideslip[-1]) / np.append(lengths + 1e-3, 1.0)
+        lengths, swing = np.hypot(differences(path.x), differences(path.y)), np.zeros(len(limit))
+        lengths.cumsum(out=distance[1:])
+        swing[:-1] = differences(path.sideslip) / (lengths + 1e-3)
         limit = brake_in_time(
             np.minimum(limit, bend_speed(path.curvature, swing, limits)), distance, limits.braking
         )
         if end <= outlook.grid[-1]:
-            miss = abs(float(np.interp(end, lateral.stations, lateral.offset)))
+            miss = abs(value_at(end, lateral.stations, lateral.offset))
             cost = _MISS_COST * min(max(miss - outlook.fair_miss, 0.0) / limits.vehicle.width, 1.0)
     limit = _early_for_lower_limits(limit, path.speed_limit, distance, limits)
     limit = _braking_within_grip(limit, distance, path.curvature, limits)
@@ -95,12 +98,7 @@ def _unhindered(
 
 def _early_for_lower_limits(limit: Array, posted: Array, distance: Array, limits: Limits) -> Array:
     """Brakes cannot let go at once, so a limit that drops is reached a moment before it begins."""
-    if posted[0] == posted.min() == posted.max():
-        return limit
-    squared = posted**2
-    drops = (squared[:-1] - squared[1:] > 2 * limits.braking * np.diff(distance) + 1e-9).nonzero()[
-        0
-    ]
+    (drops,) = (differences(posted**2 + 2 * limits.braking * distance) < -1e-9).nonzero()
     if not len(drops):
         return limit
     lower = posted[drops + 1, None]
@@ -113,7 +111,7 @@ def _braking_within_grip(limit: Array, distance: Array, curvature: Array, limits
     """Braking into a bend has only the grip that the bend leaves."""
     if spare_grip(limits.lateral_acceleration, limits.grip) >= limits.braking:
         return limit
-    squared, bends, steps = (limit**2).tolist(), curvature.tolist(), np.diff(distance).tolist()
+    squared, bends, steps = (limit**2).tolist(), curvature.tolist(), differences(distance).tolist()
     for index in range(len(steps) - 1, -1, -1):
         after = squared[index + 1]
         if squared[index] > after:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
+from bicycle_mpc.arrays import Array, differences, value_at
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.algebra import FLOATS, Algebra
 from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
@@ -54,9 +54,9 @@ class SpeedProfile(NamedTuple):
 
     def seen_from(self, station: float) -> "SpeedProfile | None":
         """The same for a car that has moved along it. None if it has left it."""
-        if not self.stations[0] <= station < self.stations[-1]:
+        if not self.stations.item(0) <= station < self.stations.item(-1):
             return None
-        driven = float(np.interp(station, self.stations, self.distance))
+        driven = value_at(station, self.stations, self.distance)
         stop = max(self.stop - driven, 0.0)
         return SpeedProfile(self.stations, self.distance - driven, self.limit, stop, *self[4:])
 
@@ -84,7 +84,7 @@ def free_squared_speed(distance: Array, limit: Array, speed: float, limits: Limi
 def travel_times(distance: Array, speeds: Array, limits: Limits) -> Array:
     mean = np.maximum(speeds[..., 1:] + speeds[..., :-1], limits.crawl_speed / 5) / 2
     times = np.zeros(speeds.shape)
-    np.cumsum(np.diff(distance) / mean, axis=-1, out=times[..., 1:])
+    (differences(distance) / mean).cumsum(axis=-1, out=times[..., 1:])
     return times
 
 

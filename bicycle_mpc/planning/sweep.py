@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
+from bicycle_mpc.arrays import Array, least_in_each
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.planning.segment import Samples
@@ -83,10 +83,9 @@ def standing_gaps(
     gap = boxes.distance(seen.real, seen.imag) - pairs.radius
     kept = (gap < near).nonzero()[0]
     if len(kept) > _MANY_PAIRS:  # only the nearest to each quarter of each box
-        kept = kept[gap[kept].argsort()]
         quarter = 4 * piece + 2 * (seen.real > 0) + (seen.imag > 0)
-        kept = kept[np.unique(quarter[kept], return_index=True)[1]]
-    nearby = standing.select(np.unique(index[kept]))
+        kept = kept[least_in_each(quarter[kept], gap[kept])]
+    nearby = standing.select(np.bincount(index[kept]).nonzero()[0])
     first = float(gap[: piece.searchsorted(1)].min(initial=np.inf))
     narrow = (gap < max(NARROW_SHARE * limits.margin, floor)).nonzero()[0]
     if not len(narrow):

@@ -87,7 +87,7 @@ class Capsules(NamedTuple):
         """
         turn = np.conj(facing)
         middle = (self.middle - place) * turn
-        if not self.half.any():
+        if not np.count_nonzero(self.half):
             return middle
         return body.nearest_on(middle, self.axis * turn, self.half)
 

@@ -17,11 +17,11 @@ def has_hit(state: State, surroundings: Surroundings, limits: Limits, direction:
     place = complex(state.x, state.y)
     centre = place + body.offset * facing
     shapes = surroundings.beside(centre, body.half_length + body.half_width)
-    if shapes.encloses(np.array([centre]))[0]:
+    if (shapes.polygons or shapes.is_solid) and shapes.encloses(np.array([centre]))[0]:
         return True
     seen = shapes.capsules.seen_from(body, place, facing)
     depth = shapes.capsules.radius - body.distance(seen.real, seen.imag)
-    if depth.max(initial=0.0) <= 0:
+    if not np.count_nonzero(depth > 0):
         return False
     # What reaches in further through the leading end than through the side has been driven into.
     leading = direction * (seen.real - body.offset) - body.half_length

@@ -32,7 +32,7 @@ class IpoptSolver:
         start = casadi.SX.sym("start", problem.state_size)
         stages = casadi.SX.sym("stages", stage.size1_in("stage"), horizon)
         shared = casadi.SX.sym("shared", stage.size1_in("shared"))
-        reached, residuals, constraints = stage.map(horizon)(
+        reached, residuals, constraints, _ = stage.map(horizon)(
             casadi.horzcat(start, states[:, :-1]),
             moves,
             stages,

@@ -6,12 +6,14 @@
 Every constraint is soft, so there is always a solution. A large penalty makes it exact.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import casadi
 import numpy as np
+from casadi import SX
 
 from bicycle_mpc.arrays import Array
 
@@ -20,7 +22,8 @@ from bicycle_mpc.arrays import Array
 class Problem:
     """The structure, which is fixed. Its numbers are in an `Instance`."""
 
-    # (state, input, stage values, shared values) -> (next state, residuals, constraints)
+    # (state, input, stage values, shared values) -> (next state, residuals, constraints, and the
+    # slopes of all three by the state and the input)
     stage: casadi.Function
     groups: tuple[int, ...]  # the slack of each constraint
     penalties: tuple[float, ...]  # of each slack
@@ -38,18 +41,28 @@ class Problem:
 
 
 def stage_function(
-    arguments: tuple[casadi.SX, casadi.SX, casadi.SX, casadi.SX],
-    next_state: list[casadi.SX],
-    residuals: list[casadi.SX],
-    constraints: list[casadi.SX],
+    arguments: tuple[SX, SX, SX, SX],
+    next_state: list[SX],
+    residuals: list[SX],
+    constraints: list[SX],
+    stand_ins: Sequence[tuple[SX, SX]] = (),
 ) -> casadi.Function:
+    """`stand_ins` are symbols in the results, each with the expression that it stands for.
+
+    Where many variables act through a few values, the chain rule is much shorter taken at those.
+    """
+    results = [casadi.densify(casadi.vcat(part)) for part in (next_state, residuals, constraints)]
+    state, move, _, _ = arguments
+    variables = casadi.vertcat(state, move)
+    symbols, values = (casadi.vertcat(SX(0, 1), *(pair[n] for pair in stand_ins)) for n in (0, 1))
+    inner = casadi.vertcat(SX.eye(variables.numel()), casadi.jacobian(values, variables))
+    slopes = casadi.jacobian(casadi.vcat(results), casadi.vertcat(variables, symbols)) @ inner
     return casadi.Function(
         "stage",
         list(arguments),
-        [casadi.densify(casadi.vertcat(*part)) for part in (next_state, residuals, constraints)],
+        casadi.substitute([*results, slopes], [symbols], [values]),
         ["state", "input", "stage", "shared"],
-        ["next_state", "residuals", "constraints"],
-        {"cse": True},
+        ["next_state", "residuals", "constraints", "slopes"],
     )
 
 

@@ -45,11 +45,13 @@ def stage_kernels(stage: casadi.Function) -> Kernels:
     state, wanted, values, shared = stage.sx_in()
     states, inputs = state.numel(), wanted.numel()
     lower, upper = SX.sym("lower", inputs), SX.sym("upper", inputs)
-    after, residuals, constraints = stage(state, wanted, values, shared)
+    after, residuals, constraints, slopes = stage(state, wanted, values, shared)
     margins = casadi.vertcat(constraints, wanted - lower, upper - wanted)
-    both = casadi.vertcat(state, wanted)
-    model = _Packed(casadi.jacobian(after, both), casadi.jacobian(margins, both), margins)
-    cost = _Packed(casadi.jacobian(residuals, both), residuals)
+    cuts = [0, states, states + residuals.numel(), slopes.size1()]
+    dynamics, residual_slopes, constraint_slopes = casadi.vertsplit(slopes, cuts)
+    bound_slopes = casadi.horzcat(SX(inputs, states), SX.eye(inputs))
+    margin_slopes = casadi.vertcat(constraint_slopes, bound_slopes, -bound_slopes)
+    model, cost = _Packed(dynamics, margin_slopes, margins), _Packed(residual_slopes, residuals)
     dynamics, margin_slopes, margins_now = model.matrices
 
     # The cost to go is [change; 1]' @ ahead @ [change; 1].
