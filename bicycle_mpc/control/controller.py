@@ -25,12 +25,13 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.stability import instability_warning
-from bicycle_mpc.models.state import State, U, X, Y
+from bicycle_mpc.models.state import State, U
 from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.mpc.formulation import Formulation
 from bicycle_mpc.mpc.optimiser import Optimiser, Solved
 from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.native.compiling import is_building
+from bicycle_mpc.native.kernel import writer
 from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.planning.splitting import PreparedRoute, prepare_route
 from bicycle_mpc.settings import Settings, limited_vehicle
@@ -67,7 +68,9 @@ class Controller:
         self._optimiser = Optimiser(self._formulation, settings)
         self._forecast = Forecast(self.vehicle, settings)
         self._times = settings.dt * np.arange(settings.horizon + 1)
-        self._origin = np.zeros(len(State._fields))
+        self._prediction = np.zeros((len(self._times), len(State._fields)))
+        self._write_origin, self._planned = writer(self._prediction[0]), self._prediction[1:]
+        self._places = self._planned.view(complex)[:, 0]
         self._task: Route | Goal | None = None
         self._time: float | None = None
         self._stopping = StopCommand(self._formulation, self._times)
@@ -300,10 +303,10 @@ class Controller:
         """The plan's first command, and its states in the fixed frame."""
         self._stopping.last_plan = situation.time, plan
         state = situation.state
-        prediction = np.empty((len(self._times), len(state)))
-        prediction[0] = state
-        self._origin[X], self._origin[Y] = state.x, state.y  # plans are relative to the car
-        np.add(plan.states[:, : len(state)], self._origin, prediction[1:])
+        self._write_origin(*state)
+        self._planned[:] = plan.states[:, : len(state)]
+        self._places += complex(state.x, state.y)  # plans are relative to the car
+        prediction = self._prediction.copy()
         planned, speed = prediction.item(1, U), 0.0
         if planned * direction > _LEAST_SPEED:
             speed = abs(situation.speed_to_send(planned, self._settings.dt))

@@ -7,10 +7,9 @@ import numpy as np
 from bicycle_mpc.control.modes import Mode, without_path
 from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
-from bicycle_mpc.models.state import State
 from bicycle_mpc.mpc.formulation import Attempt
-from bicycle_mpc.mpc.paper_formulation import PaperFormulation
-from bicycle_mpc.mpc.paper_problem import holds_moves
+from bicycle_mpc.mpc.paper_formulation import NO_LINE, PaperFormulation
+from bicycle_mpc.mpc.paper_problem import Line, holds_moves
 from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.planning.navigator import Navigator
 from bicycle_mpc.planning.segment import Placement
@@ -49,6 +48,7 @@ class PaperFollower:
         open_ground = Surroundings(self._limits)  # obstacles are for the MPC alone
         self._guide = task if isinstance(task, Goal) else Navigator(task, open_ground, self._limits)
         self.deviation, self.mode = 0.0, Mode.TRACKING
+        self.formulation.stage.reference_x[:] = self.formulation.stage.reference_y[:] = 0.0
 
     def move(self, placement: Placement) -> None:
         if isinstance(self._guide, Goal):
@@ -63,9 +63,11 @@ class PaperFollower:
         state, guide, tolerance = situation.state, self._guide, self._limits.goal_tolerance
         assert guide is not None
         if isinstance(guide, Goal):
-            remaining = self._aim_at(guide, state)
+            dx, dy = guide.x - state.x, guide.y - state.y
+            remaining = math.hypot(dx, dy)
+            line = Line(dx, dy, guide.speed / (remaining + 1e-9))
         else:
-            remaining = self._aim_along(guide, situation)
+            remaining, line = self._aim_along(guide, situation), NO_LINE
         if isinstance(guide, Navigator) and guide.path is None:
             self.mode = without_path(guide.searching, guide.at_goal(state))
         elif self.mode is Mode.ARRIVED and remaining <= 2 * tolerance:
@@ -74,22 +76,14 @@ class PaperFollower:
             self.mode = Mode.ARRIVED
         else:
             self.mode = Mode.TRACKING
-            return self.formulation.pose(situation)
+            return self.formulation.pose(situation, line)
         return None
 
     def review(self, plan: Plan | None, situation: Situation) -> None:
         """The paper's problem stays in local optima, as it does in the paper."""
 
-    def _aim_at(self, goal: Goal, state: State) -> float:
-        """Sets the reference, and gives the distance left."""
-        dx, dy, stage = goal.x - state.x, goal.y - state.y, self.formulation.stage
-        distance = math.hypot(dx, dy)
-        share = np.minimum(stage.time * (goal.speed / max(distance, 1e-9)), 1.0)
-        np.multiply(share, dx, stage.reference_x)
-        np.multiply(share, dy, stage.reference_y)
-        return distance
-
     def _aim_along(self, navigator: Navigator, situation: Situation) -> float:
+        """Sets each stage's reference, and gives the distance left."""
         state, tolerance = situation.state, self._limits.goal_tolerance
         navigator.track(situation.time, state)
         path = navigator.path

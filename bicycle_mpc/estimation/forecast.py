@@ -13,7 +13,7 @@ from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.actuators import DelayLine, Demand
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import Vehicle
-from bicycle_mpc.native.kernel import Kernel
+from bicycle_mpc.native.kernel import Kernel, writer
 from bicycle_mpc.settings import Settings
 from bicycle_mpc.world.obstacle import Obstacle
 
@@ -37,7 +37,9 @@ class Forecast:
 
     def __init__(self, vehicle: Vehicle, settings: Settings) -> None:
         self._replay = Kernel(replay_function(settings.model), settings.compile)
-        self._learner = Learner(vehicle, settings, self._replay.arrays)
+        arrays = self._replay.arrays
+        self._write_replayed, self._write_piece = writer(arrays["replayed"]), writer(arrays["piece"])
+        self._learner = Learner(vehicle, settings, arrays)
         self.configure(vehicle, settings)
         self.reset(Demand())
 
@@ -132,10 +134,10 @@ class Forecast:
     def _replayed(self, seen: _Sighting, end: float) -> Array:
         arrays = self._replay.arrays
         replayed = arrays["replayed"]
-        replayed[:] = seen.replay
+        self._write_replayed(*seen.replay)
         end = min(end, seen.time + _LONGEST_REPLAY)
         for duration, demand in self._line.pieces(seen.time, end, _LONGEST_STEP):
             arrays["replay"][:] = replayed
-            arrays["piece"][:] = duration, *demand
+            self._write_piece(duration, *demand)
             self._replay.run()
         return replayed

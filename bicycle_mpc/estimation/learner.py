@@ -10,7 +10,7 @@ from bicycle_mpc.estimation.records import as_numbers, views
 from bicycle_mpc.models.driven import DrivenCar
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
-from bicycle_mpc.native.kernel import Kernel
+from bicycle_mpc.native.kernel import Kernel, writer
 from bicycle_mpc.settings import Settings
 
 _LEAST_SHARE = 0.1  # of the stated limits, so that there is always something to plan with
@@ -47,6 +47,7 @@ class Learner:
         if active:
             function = learning_function(settings.model)
             self._kernel = self._kernel or Kernel(function, settings.compile, arrays)
+            self._write_seen, self._write_sample = writer(arrays["seen"]), writer(arrays["sample"])
             memory = Memory.first(stated, settings.model)
             arrays["stated"][:], arrays["memory"][:] = stated, as_numbers(memory)
             self._memory = views(memory, arrays["memory"])
@@ -108,8 +109,8 @@ class Learner:
         """`seen` has just been replayed up to `measured`. Gives that as a `Replay`, mended."""
         assert self._kernel is not None
         arrays = self._arrays
-        arrays["seen"][:] = seen
-        arrays["sample"][:] = *measured, self._after_gap, self._settings.estimation_time
+        self._write_seen(*seen)
+        self._write_sample(*measured, self._after_gap, self._settings.estimation_time)
         self._kernel.run()
         arrays["memory"][:], self._after_gap = arrays["remembered"], False
         self.car = DrivenCar._make(arrays["car"].tolist())

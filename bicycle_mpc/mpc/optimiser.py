@@ -5,7 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array
+from bicycle_mpc.arrays import Array, differences
 from bicycle_mpc.mpc.formulation import Attempt, Formulation
 from bicycle_mpc.mpc.solvers.ipopt import IpoptSolver
 from bicycle_mpc.mpc.solvers.problem import Plan, Solver
@@ -28,7 +28,7 @@ class Optimiser:
         self._problem = problem = formulation.problem
         self._dt, compile = settings.dt, settings.compile and settings.solver == "sqp"
         stages = np.minimum(np.arange(2 * problem.horizon + 1), problem.moves - 1)
-        self._stages = [stages[first:][: problem.horizon] for first in range(problem.horizon + 2)]
+        self._stages = [stages[first:][: problem.horizon + 1] for first in range(problem.horizon + 1)]
         self.rollout = Rollout(problem, formulation.instance, compile)
         solver = SqpSolver if settings.solver == "sqp" else IpoptSolver
         self._solver: Solver = solver(problem, self.rollout)
@@ -72,13 +72,9 @@ class Optimiser:
         planned_at, inputs = self._last
         steps = min((time - planned_at) / self._dt, self._problem.horizon)
         whole = int(steps + _SAME_STEP)
-        earlier = self._later_by(whole, inputs)
-        if steps - whole < _SAME_STEP:
-            return earlier
-        return earlier + (steps - whole) * (self._later_by(whole + 1, inputs) - earlier)
-
-    def _later_by(self, steps: int, inputs: Array) -> Array:
-        later = inputs.take(self._stages[steps], axis=0)
+        later = inputs.take(self._stages[whole], axis=0)
         if not self._problem.repeats_last_move:
-            later[max(self._problem.moves - steps, 0) :] = 0.0
-        return later
+            later[max(self._problem.moves - whole, 0) :] = 0.0
+        if steps - whole < _SAME_STEP:
+            return later[:-1]
+        return later[:-1] + (steps - whole) * differences(later)

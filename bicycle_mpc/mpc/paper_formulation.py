@@ -12,6 +12,7 @@ from bicycle_mpc.models.state import Control
 from bicycle_mpc.mpc.formulation import Attempt
 from bicycle_mpc.mpc.paper_problem import (
     OBSTACLE_SLOTS,
+    Line,
     Shared,
     Slot,
     Stage,
@@ -25,6 +26,7 @@ from bicycle_mpc.settings import Settings
 from bicycle_mpc.world.obstacle import Obstacle
 
 _EMPTY_SLOTS = [*Slot(x=1e3, y=0.0, radius=0.0, vx=0.0, vy=0.0)] * OBSTACLE_SLOTS
+NO_LINE = Line(0.0, 0.0, 0.0)
 _ALLOWED_INTRUSION = 0.05  # m: the plant is not the model, so a car may rest just inside
 _ALLOWED_CREEP = 0.002  # m
 _ANY_INTRUSION = 100.0  # m
@@ -37,7 +39,7 @@ class PaperFormulation:
         self.instance = instance = Instance.of(self.problem)
         self.stage = Stage(*instance.stages.T)  # views of its columns
         self._write_start = writer(instance.start)
-        self._write_slots = writer(instance.shared[-len(_EMPTY_SLOTS) :])
+        self._write_world = writer(instance.shared[-len(NO_LINE) - len(_EMPTY_SLOTS) :])
         self._attempt = Attempt(self._is_safe, 1.0, self._coasting)
         self.stage.time[:] = settings.dt * np.arange(1, settings.horizon + 1)
         self.stage.free[: self.problem.moves] = 1.0
@@ -56,7 +58,7 @@ class PaperFormulation:
             max_yaw_rate=settings.max_yaw_rate,
             steering_offset=vehicle.steering_offset,
         )
-        self.instance.shared[:] = *vehicle_values(vehicle), *shared, *_EMPTY_SLOTS
+        self.instance.shared[:] = *vehicle_values(vehicle), *shared, *NO_LINE, *_EMPTY_SLOTS
         self.stage.allowance[:] = -self._limits.margin
         # No input moves a first-order model's first position. Were an intrusion there to set the
         # slack, the whole plan could intrude as far.
@@ -65,15 +67,16 @@ class PaperFormulation:
         self.instance.lower[:] = Control(-vehicle.max_braking, -vehicle.max_steering)
         self.instance.upper[:] = Control(vehicle.max_acceleration, vehicle.max_steering)
 
-    def pose(self, situation: Situation) -> Attempt:
-        """For the reference that has been written into `stage`."""
+    def pose(self, situation: Situation, line: Line) -> Attempt:
+        """The reference is `line`, plus what has been written into `stage`."""
         x, y, yaw, u, v, yaw_rate = situation.state
-        self._fill_slots(situation.obstacles, x, y)
+        slots = self._slots(situation.obstacles, x, y)
+        self._write_world(*line, *slots, *_EMPTY_SLOTS[len(slots) :])
         self._write_start(0.0, 0.0, yaw, max(u, 0.0), v, yaw_rate, *self._held)
         return self._attempt
 
     def first_move(self, plan: Plan, situation: Situation) -> Control:
-        return Control(*plan.inputs[0].tolist())
+        return Control._make(plan.inputs[0].tolist())
 
     def steering(self, plan: Plan) -> Array:
         return Control(
@@ -89,7 +92,7 @@ class PaperFormulation:
                 return False
         return True
 
-    def _fill_slots(self, obstacles: Sequence[Obstacle], x: float, y: float) -> None:
+    def _slots(self, obstacles: Sequence[Obstacle], x: float, y: float) -> list[float]:
         def gap(obstacle: Obstacle) -> float:
             return math.hypot(obstacle.x - x, obstacle.y - y) - obstacle.radius
 
@@ -103,4 +106,4 @@ class PaperFormulation:
             self._least.append(
                 min(gap(each) - _ALLOWED_CREEP, -_ALLOWED_INTRUSION) - self._limits.margin
             )
-        self._write_slots(*values, *_EMPTY_SLOTS[len(values) :])
+        return values

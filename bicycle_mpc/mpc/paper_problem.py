@@ -36,6 +36,14 @@ class Shared(NamedTuple):
     steering_offset: Any
 
 
+class Line(NamedTuple):
+    """A point that leaves the car for the goal, and is added to each stage's reference."""
+
+    x: Any  # m from the car to the goal
+    y: Any
+    pace: Any  # share of the way a second
+
+
 class Slot(NamedTuple):
     x: Any
     y: Any
@@ -45,7 +53,7 @@ class Slot(NamedTuple):
 
 
 def paper_problem(settings: Settings) -> Problem:
-    """The shared values are the vehicle's, `Shared`, then one `Slot` an obstacle."""
+    """The shared values are the vehicle's, `Shared`, the `Line`, then one `Slot` an obstacle."""
     # Ten times the multipliers that the paper's task reaches: as good as hard constraints. A held
     # move has little effect on the first stages, so its multipliers are far larger.
     penalty = (3e4 if holds_moves(settings) else 3e3) * settings.position_weight
@@ -67,7 +75,7 @@ def holds_moves(settings: Settings) -> bool:
 @cache
 def _stage(model: str, holds: bool) -> casadi.Function:
     state, move = named_symbols(State), named_symbols(Control)
-    stage, shared = named_symbols(Stage), named_symbols(Shared)
+    stage, shared, line = named_symbols(Stage), named_symbols(Shared), named_symbols(Line)
     held = list(named_symbols(Control)) if holds else []
     control = move
     if holds:
@@ -78,9 +86,10 @@ def _stage(model: str, holds: bool) -> casadi.Function:
     car, car_symbols = symbolic_vehicle()
     applied = control._replace(steering=control.steering + shared.steering_offset)
     after = MODELS[model](car, state, applied, shared.dt, SYMBOLS)
+    share = casadi.fmin(stage.time * line.pace, 1.0)
     residuals = [
-        casadi.sqrt(shared.position_weight) * (after.x - stage.reference_x),
-        casadi.sqrt(shared.position_weight) * (after.y - stage.reference_y),
+        casadi.sqrt(shared.position_weight) * (after.x - stage.reference_x - share * line.x),
+        casadi.sqrt(shared.position_weight) * (after.y - stage.reference_y - share * line.y),
         casadi.sqrt(shared.acceleration_weight) * control.acceleration,
         casadi.sqrt(shared.steering_weight) * (control.steering - holds * _LEFT_BIAS),
     ]
@@ -108,7 +117,7 @@ def _stage(model: str, holds: bool) -> casadi.Function:
         casadi.vertcat(*state, *held),
         casadi.vertcat(*move),
         casadi.vertcat(*stage),
-        casadi.vertcat(*car_symbols, *shared, *(value for slot in slots for value in slot)),
+        casadi.vertcat(*car_symbols, *shared, *line, *(value for slot in slots for value in slot)),
     )
     return stage_function(
         arguments, [*after, *(control if holds else ())], residuals, clearances + bounds

@@ -22,6 +22,9 @@ class DenseQp:
         self._solvers = {
             count: daqp(casadi.Sparsity.dense(size, size), count) for count in _ROW_COUNTS
         }
+        free = np.full(size, -UNBOUNDED), np.full(size, UNBOUNDED)
+        for count in _ROW_COUNTS:  # a solver's first run is its slowest
+            self._run(count, np.eye(size), np.zeros(size), free, np.empty((0, size)), np.empty(0))
 
     def solve(
         self,

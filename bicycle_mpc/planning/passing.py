@@ -4,8 +4,6 @@ The blocks leave a few free intervals at each station, and a beam search threads
 depends on the openings that there are, not on how the shapes are drawn.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bicycle_mpc.arrays import Array
@@ -20,12 +18,10 @@ _LEFT_BIAS = 1e-3  # m: settles a dead-ahead tie
 _FAR = 1e5  # m, beyond any offset
 
 
-class _Thread(NamedTuple):
-    cost: float
-    low: float  # m, of the offsets that it can have reached
-    high: float
-    opening: tuple[float, float]  # the free interval that it is in
-    offsets: tuple[float, ...]  # one inside its interval at each station so far
+_Opening = tuple[float, float]  # m, a free interval of offsets
+# Its cost, the least and greatest offsets that it can have reached, the opening that it is in, and
+# one offset inside its opening at each station so far. Plain, since hundreds are made.
+_Thread = tuple[float, float, float, _Opening, tuple[float, ...]]
 
 
 def choose_sides(
@@ -51,32 +47,33 @@ def choose_sides(
     roomy = 2 * (limits.margin - limits.min_clearance)  # an opening with the margin on both sides
     squeeze = (_SQUEEZE * limits.vehicle.width) ** 2
     start = present[0]
-    threads, passable = [_Thread(0.0, start, start, (-_FAR, _FAR), ())], count
+    threads: list[_Thread] = [(0.0, start, start, (-_FAR, _FAR), ())]
+    passable = count
     for station in range(count):
         floor, ceiling, kept = floors[station], ceilings[station], present[station]
-        grown = []
+        grown: list[_Thread] = []
         for cost, low, high, (right_before, left_before), offsets in threads:
             low, high = max(low - shift, floor), min(high + shift, ceiling)
-            for opening in openings[station]:
+            for opening in openings[station] if low <= high else ():
                 right, left = opening
-                lowest, highest = max(low, right), min(high, left)
-                if lowest <= highest and right < left_before and left > right_before:
-                    offset = min(max(_LEFT_BIAS, lowest), highest)
-                    change = min(max(kept, lowest), highest) - kept
+                if low <= left and right <= high and right < left_before and left > right_before:
+                    lowest, highest = max(low, right), min(high, left)
+                    offset = _clipped(_LEFT_BIAS, lowest, highest)
+                    change = _clipped(kept, lowest, highest) - kept
                     total = cost + (offset - _LEFT_BIAS) ** 2 + loyalties[station] * change**2
                     if left - right < roomy:
                         total += squeeze * (1 - (left - right) / roomy) ** 2
-                    grown.append(_Thread(total, lowest, highest, opening, (*offsets, offset)))
+                    grown.append((total, lowest, highest, opening, (*offsets, offset)))
         if not grown and station < 2:  # where the car is, it has no choice
-            grown = [_Thread(0.0, kept, kept, (-_FAR, _FAR), (kept,) * (station + 1))]
+            grown = [(0.0, kept, kept, (-_FAR, _FAR), (kept,) * (station + 1))]
         if not grown:
             passable = max(station - int(stand_off / spacing), 0)
             break
         threads = _fittest(grown) if len(grown) > 1 else grown
 
     choices = {}
-    for thread in threads:
-        beside = np.array(thread.offsets).take(blocks.station, mode="clip")
+    for *_, offsets in threads:
+        beside = np.array(offsets).take(blocks.station, mode="clip")
         sides = solid * np.where(blocks.least[0] - beside < blocks.least[1] + beside, 1.0, -1.0)
         # Where only the margin is at stake, a capsule keeps the side that it has elsewhere.
         sides = np.where(solid, sides, np.sign(np.bincount(blocks.capsule, sides))[blocks.capsule])
@@ -85,7 +82,11 @@ def choose_sides(
     return list(choices.values())
 
 
-def _openings(blocks: Blocks, count: int) -> list[list[tuple[float, float]]]:
+def _clipped(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+def _openings(blocks: Blocks, count: int) -> list[list[_Opening]]:
     """The intervals of offsets that no block covers, for each station."""
     every = np.arange(count)
     far = np.full(count, _FAR)
@@ -98,7 +99,7 @@ def _openings(blocks: Blocks, count: int) -> list[list[tuple[float, float]]]:
     rights, covered = rights[order], np.maximum.accumulate(lefts[order])
     after = (rights[1:] > covered[:-1]).nonzero()[0] + 1
     base = base[order[after]]
-    openings: list[list[tuple[float, float]]] = [[] for _ in range(count)]
+    openings: list[list[_Opening]] = [[] for _ in range(count)]
     intervals = zip(
         (covered[after - 1] - base).tolist(), (rights[after] - base).tolist(), strict=True
     )
@@ -110,6 +111,10 @@ def _openings(blocks: Blocks, count: int) -> list[list[tuple[float, float]]]:
 def _fittest(threads: list[_Thread]) -> list[_Thread]:
     """The cheapest in each opening first, so that no opening is given up too soon."""
     threads.sort()
-    firsts: dict[tuple[float, float], _Thread] = {}
-    others = [each for each in threads if firsts.setdefault(each.opening, each) is not each]
+    firsts: dict[_Opening, _Thread] = {}
+    others = []
+    for thread in threads:
+        _, _, _, opening, _ = thread
+        if firsts.setdefault(opening, thread) is not thread:
+            others.append(thread)
     return sorted([*firsts.values(), *others[:2]][:_BEAM])

@@ -51,7 +51,8 @@ class PathChoice:
         chosen, profile = self._present, self._profile
         for timing, crossing in self._attempts():
             blocks = self._blocks(timing, crossing)
-            for sides in self._sides(blocks)[:_CHOICES_TRIED]:
+            choices = [] if self._are_harmless(blocks) else self._sides(blocks)
+            for sides in choices[:_CHOICES_TRIED]:
                 lateral = self._around(blocks, sides)
                 if lateral is not self._present:
                     found = plan_speed(self._whole, lateral)
@@ -66,14 +67,14 @@ class PathChoice:
     def likeliest(self) -> Refinement:
         """The first candidate, unchecked. It pauses, so that no one update bears the whole cost."""
         blocks = self._blocks(*next(self._attempts()))
-        yield
-        choices = self._sides(blocks)
-        if not choices:
+        if self._are_harmless(blocks):
             return self._present
         yield
         self._program.prepare()
         yield
-        lateral = self._around(blocks, choices[0])
+        sides, *_ = self._sides(blocks)
+        yield
+        lateral = self._around(blocks, sides)
         yield
         return lateral
 
@@ -111,11 +112,14 @@ class PathChoice:
     def _blocks(self, timing: Timing, crossing: bool) -> Blocks:
         return find_blocks(self._outlook, timing, self._profile.gap_now, crossing)
 
+    def _are_harmless(self, blocks: Blocks) -> bool:
+        """Whether a car that is on its line may stay there."""
+        if self._present is not None or self._outlook.fitting:
+            return False
+        return not (blocks.preferred.max(axis=1) > 0).all(axis=0).any()
+
     def _sides(self, blocks: Blocks) -> list[Array]:
         outlook = self._outlook
-        intrudes = (blocks.preferred.max(axis=1) > 0).all(axis=0).any()
-        if self._present is None and not (outlook.fitting or intrudes):
-            return []
         spacing, stand_off = (
             outlook.grid[1] - outlook.grid[0],
             STAND_OFF * outlook.limits.vehicle.length,

@@ -45,6 +45,8 @@ class Step:
             program = daqp(casadi.Sparsity.diag(size), table.shape[1], shared)
             shared["h"][:], shared["g"][-slacks:] = 1.0, np.sqrt(problem.penalties) / 2
             shared["lbx"][:-slacks], shared["ubx"][:] = -UNBOUNDED, UNBOUNDED
+            shared["lba"][:] = -UNBOUNDED
+            program.run()  # its first run is the slowest
             self._programs.append((program, table))
             count *= 2
 
