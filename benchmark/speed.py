@@ -41,8 +41,10 @@ def ours_on_the_paper_task(**changes: object) -> dict:
     settings = dataclasses.replace(Settings.load("paper"), **changes)
     obstacles = [Obstacle(*task.CENTRE, task.RADIUS)]
 
+    controller = ready(Controller(task.CAR, settings))
+
     def make_solver() -> task.Solver:
-        controller = ready(Controller(task.CAR, settings))
+        controller.reset()  # as the peers are
         controller.go_to(task.GOAL, task.SPEED)
 
         def solve(time: float, state: np.ndarray) -> tuple[np.ndarray, float]:

@@ -143,7 +143,9 @@ class Follower:
         assert self._reference is not None
         wanted = 0.0 if self._reference.profile.yields else self.formulation.reference_speed
         direction = self._reference.segment.direction
-        speeds = [direction * abs(situation.state.u)] if plan is None else plan.states[:, U].tolist()
+        speeds = (
+            [direction * abs(situation.state.u)] if plan is None else plan.states[:, U].tolist()
+        )
         fastest = max(speeds) if direction > 0 else -min(speeds)
         stalls = fastest < min(wanted, self._limits.crawl_speed) / 4
         # Some drives cannot do the last few millimetres.

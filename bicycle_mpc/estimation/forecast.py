@@ -38,7 +38,10 @@ class Forecast:
     def __init__(self, vehicle: Vehicle, settings: Settings) -> None:
         self._replay = Kernel(replay_function(settings.model), settings.compile)
         arrays = self._replay.arrays
-        self._write_replayed, self._write_piece = writer(arrays["replayed"]), writer(arrays["piece"])
+        self._write_replayed, self._write_piece = (
+            writer(arrays["replayed"]),
+            writer(arrays["piece"]),
+        )
         self._learner = Learner(vehicle, settings, arrays)
         self.configure(vehicle, settings)
         self.reset(Demand())

@@ -28,7 +28,9 @@ class Optimiser:
         self._problem = problem = formulation.problem
         self._dt, compile = settings.dt, settings.compile and settings.solver == "sqp"
         stages = np.minimum(np.arange(2 * problem.horizon + 1), problem.moves - 1)
-        self._stages = [stages[first:][: problem.horizon + 1] for first in range(problem.horizon + 1)]
+        self._stages = [
+            stages[first:][: problem.horizon + 1] for first in range(problem.horizon + 1)
+        ]
         self.rollout = Rollout(problem, formulation.instance, compile)
         solver = SqpSolver if settings.solver == "sqp" else IpoptSolver
         self._solver: Solver = solver(problem, self.rollout)

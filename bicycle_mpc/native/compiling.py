@@ -19,7 +19,10 @@ from bicycle_mpc.native import compile_job
 
 # No fused or reordered arithmetic: results match CasADi's interpreter bit for bit, so it does not
 # matter when a run switches over.
-_FLAGS = ("-O2", "-ffp-contract=off", "-fno-builtin", "-fno-math-errno", "-fPIC", "-shared")
+_EXACT = "-ffp-contract=off -fno-builtin -fno-math-errno"
+# What -O3 would gain, in half of its time. Only hidden helpers can be inlined.
+_QUICK = "-O1 -finline-functions -ftree-vectorize -fno-tree-slp-vectorize -fvisibility=hidden"
+_FLAGS = (*_EXACT.split(), *_QUICK.split(), "-DGCC_HASCLASSVISIBILITY", "-fPIC", "-shared")
 # These are exact, so they need not be calls into the C library.
 _PRELUDE = """#include <math.h>
 #define sqrt __builtin_sqrt

@@ -6,7 +6,7 @@ from functools import lru_cache
 import casadi
 from casadi import MX
 
-_RUNS = 5
+_RUNS = 20
 
 
 def along(

@@ -1,6 +1,7 @@
 """Whether the body has hit a shape. Places are complex numbers."""
 
 import cmath
+import math
 
 import numpy as np
 
@@ -16,9 +17,11 @@ def has_hit(state: State, surroundings: Surroundings, limits: Limits, direction:
     body, facing = limits.body, cmath.rect(1.0, state.yaw)
     place = complex(state.x, state.y)
     centre = place + body.offset * facing
-    shapes = surroundings.beside(centre, body.half_length + body.half_width)
+    shapes = surroundings.beside(centre, math.hypot(body.half_length, body.half_width))
     if (shapes.polygons or shapes.is_solid) and shapes.encloses(np.array([centre]))[0]:
         return True
+    if not shapes.capsules.size:
+        return False
     seen = shapes.capsules.seen_from(body, place, facing)
     depth = shapes.capsules.radius - body.distance(seen.real, seen.imag)
     if not np.count_nonzero(depth > 0):
