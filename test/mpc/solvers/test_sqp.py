@@ -86,3 +86,13 @@ def test_compiled_code_gives_the_interpreters_result_bit_for_bit(pose, preset):
         for rollout in (interpreted, compiled)
     )
     assert all(map(np.array_equal, first, second))
+
+
+@pytest.mark.slow
+def test_a_long_horizon_weaves_as_a_short_one_does(drive):
+    posts = [{"x": 15 + 8 * n, "y": 1.3 * (-1) ** n, "radius": 0.5} for n in range(8)]
+    route = {"points": [[0, 0], [100, 0]], "speed": 8.0, "half_width": 3.5}
+    keys = {"route": route, "start": {"speed": 8.0}, "obstacles": posts, "time_limit": 5.0}
+    short, long = (drive(controller={"horizon": horizon}, **keys) for horizon in (20, 200))
+    assert set(long.status[3:]) == {"driving"}
+    assert long.x[-1] == pytest.approx(short.x[-1], rel=0.1)
