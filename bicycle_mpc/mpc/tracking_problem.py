@@ -53,6 +53,7 @@ class Stage(NamedTuple):
     steering_rate_weight: Any
     aim_weight: Any
     free: Any  # 1 within the control horizon; 0 holds the commands
+    bound: Any  # 1 where the constraints apply, or else 0
 
 
 class Slot(NamedTuple):
@@ -171,6 +172,7 @@ def _stage(model: str) -> casadi.Function:
         (stage.room_left - lateral) / shared.length_scale,
         (stage.room_right + lateral) / shared.length_scale,
     ]
+    constraints = [stage.bound * each + (1 - stage.bound) for each in constraints]
     arguments = (
         casadi.vertcat(*state, *before),
         casadi.vertcat(*rates),

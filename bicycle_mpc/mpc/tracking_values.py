@@ -8,6 +8,7 @@ import casadi
 import numpy as np
 from casadi import fabs, fmax, fmin, sqrt
 
+from bicycle_mpc.arrays import Array
 from bicycle_mpc.estimation.records import choose, clip, norm
 from bicycle_mpc.estimation.replay import lagged
 from bicycle_mpc.limits import Limits
@@ -35,6 +36,7 @@ _LEAST_SPARE_GRIP = 0.5  # share that is left to drive and brake with, however h
 _SLIDING_DRIVE = 0.1  # share of the grip
 _SPEED_NOISE = 0.1  # crawl speeds: this much over the limit is left to the cost to correct
 _MOST_FRICTION = 100.0
+_CLOSE_STAGES = 25
 
 
 class Course(NamedTuple):
@@ -164,7 +166,14 @@ def _stage(path: Course, now: Moment, car: DrivenCar, tuning: Tuning, model: str
         steering_rate_weight=rate_weight,
         aim_weight=final_aim * (steps == steps.numel()),
         free=steps <= tuning.moves,
+        bound=casadi.DM(_bound_stages(steps.numel())),
     )
+
+
+def _bound_stages(horizon: int) -> Array:
+    """The first stages, and some of the rest: a QP's time is cubic in the constraints that bind."""
+    stage, stride = np.arange(horizon), math.ceil(horizon / _CLOSE_STAGES) - 1
+    return ((stage < _CLOSE_STAGES) | ((horizon - 1 - stage) % max(stride, 1) == 0)).astype(float)
 
 
 def _steering_cost(path: Course, car: DrivenCar, tuning: Tuning) -> tuple[Any, Any]:
