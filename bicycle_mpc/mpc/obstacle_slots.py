@@ -16,7 +16,7 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.models.state import State
-from bicycle_mpc.mpc.tracking_problem import OBSTACLE_SLOTS
+from bicycle_mpc.mpc.tracking_problem import EMPTY_SLOT, OBSTACLE_SLOTS
 from bicycle_mpc.native.kernel import Kernel, writer
 from bicycle_mpc.native.tracing import columns, traced
 from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
@@ -39,7 +39,6 @@ class _Car(NamedTuple):
     half_length: Any
     half_width: Any
     offset: Any
-    length: Any
     margin: Any
     crawl_speed: Any
 
@@ -71,7 +70,7 @@ class ObstacleSlots:
         arrays = self._arrays
         if near is not self._near:
             self._near, self._batches = near, self._batched(near)
-        sizes = *limits.body, limits.vehicle.length, limits.margin, limits.crawl_speed
+        sizes = *limits.body, limits.margin, limits.crawl_speed
         self._write_car(*_Car(state.x, state.y, state.yaw, direction, *sizes))
         arrays["poses"][:] = poses
         arrays["after"].fill(_NONE)
@@ -199,11 +198,11 @@ def _nearer(first: _Nearest, second: _Nearest) -> _Nearest:
 
 
 def _slot(nearest: _Nearest, place: Any, facing: Any, body: Footprint, car: _Car) -> list[Any]:
-    """The values of a `Slot`. An empty one has no normal, and is kept by a car's length."""
+    """The values of a `Slot`."""
     gap, seen = nearest
     on_body = body.clipped(seen)
     apart = np.abs(seen - on_body)
     normal = (seen - on_body) * (1 / apart)
     reach = (normal * on_body.conj()).real + apart - gap + _KEPT_SHARE * np.minimum(gap, car.margin)
-    filled, empty = (place + facing * seen, normal, reach), (0j, 0j, -car.length)
+    filled, empty = (place + facing * seen, normal, reach), (0j, 0j, EMPTY_SLOT.reach)
     return [np.where(gap < _NONE, *pair) for pair in zip(filled, empty, strict=True)]

@@ -14,9 +14,16 @@ from bicycle_mpc.mpc.formulation import Attempt
 from bicycle_mpc.mpc.obstacle_slots import ObstacleSlots
 from bicycle_mpc.mpc.solvers.problem import Instance, Plan
 from bicycle_mpc.mpc.tracking_guess import feed_forward
-from bicycle_mpc.mpc.tracking_problem import Actuation, Stage, tracking_problem
+from bicycle_mpc.mpc.tracking_problem import (
+    EMPTY_SLOT,
+    OBSTACLE_SLOTS,
+    Actuation,
+    Stage,
+    tracking_problem,
+)
 from bicycle_mpc.mpc.tracking_values import Moment, Tuning, values_function
 from bicycle_mpc.native.kernel import Kernel, writer
+from bicycle_mpc.planning.outlook import CHOICE_EXTENT
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.timetable import STATION
 from bicycle_mpc.settings import Settings
@@ -24,7 +31,6 @@ from bicycle_mpc.settings import Settings
 _LEAST_DRIVE = 0.1  # share of the drive that the model has to spare, whatever the slope
 _POOR_MERIT = 50.0  # a stage
 _ROLLING_SPEED = 0.005  # m/s
-_POSE = np.s_[:, : YAW + 1]  # of states, and of the stages' reference
 
 
 class TrackingFormulation:
@@ -33,12 +39,16 @@ class TrackingFormulation:
         self.reference_speed = 0.0  # m/s, the highest that the last attempt asks for
         self.instance = instance = Instance.of(self.problem)
         times = settings.dt * np.arange(1, settings.horizon + 1)
-        self._slots = ObstacleSlots(times, settings.compile)
+        # Further on, the speed profile alone keeps the car from obstacles.
+        heeded = math.ceil(CHOICE_EXTENT.time / settings.dt)
+        self._slots = ObstacleSlots(times[:heeded], settings.compile)
+        self._poses = np.s_[:heeded, : YAW + 1]  # of states, and of the stages' reference
         self._actuation = Actuation(0.0, 0.0, 0.0, 0.0)  # at the start of the last attempt
         function, arrays = values_function(settings.model, len(times)), {"shared": instance.shared}
         self._kernel = Kernel(function, settings.compile, arrays)
         self._stage = Stage(*arrays["reference"].T)  # views of its columns
-        self._references, self._obstacles = np.hsplit(instance.stages, [len(Stage._fields)])
+        self._references, slots = np.hsplit(instance.stages, [len(Stage._fields)])
+        self._obstacles, slots[:] = slots[:heeded], EMPTY_SLOT * OBSTACLE_SLOTS
         self._write_start, self._write_moment = writer(instance.start), writer(arrays["moment"])
         self.configure(limits, settings)
 
@@ -53,8 +63,8 @@ class TrackingFormulation:
         self._actuation = _actuation(situation, car, direction)
         self._references[:] = values = self._values(situation, reference, car)
         self.reference_speed = max(stage.speed.tolist())
-        nearby = reference.profile.nearby
-        self._obstacles[:] = self._slots.around(state, values[_POSE], nearby, limits, direction)
+        nearby, poses = reference.profile.nearby, values[self._poses]
+        self._obstacles[:] = self._slots.around(state, poses, nearby, limits, direction)
         _, _, yaw, u, v, yaw_rate = state
         start = State(0.0, 0.0, yaw, max(u * direction, 0.0) * direction, v, yaw_rate)
         self._write_start(*start, *self._actuation)
@@ -76,7 +86,7 @@ class TrackingFormulation:
         return Actuation(*plan.states[:, len(State._fields) :].T).steering
 
     def _is_safe(self, plan: Plan) -> bool:
-        return self._slots.are_clear(plan.states[_POSE])
+        return self._slots.are_clear(plan.states[self._poses])
 
     def _values(self, situation: Situation, reference: Reference, car: DrivenCar) -> Array:
         (segment, profile, _, timetable), arrays = reference, self._kernel.arrays

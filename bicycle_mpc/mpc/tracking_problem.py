@@ -66,6 +66,9 @@ class Slot(NamedTuple):
     reach: Any  # m from the centre of gravity to that line
 
 
+EMPTY_SLOT = Slot(0.0, 0.0, 0.0, 0.0, reach=-100.0)
+
+
 class Shared(NamedTuple):
     """Weights multiply errors before they are squared."""
 

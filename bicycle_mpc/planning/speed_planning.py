@@ -85,7 +85,7 @@ def _unhindered(
         limit = brake_in_time(
             np.minimum(limit, bend_speed(path.curvature, swing, limits)), distance, limits.braking
         )
-        if end <= outlook.grid[-1]:
+        if end <= outlook.for_choice.grid[-1]:
             miss = abs(value_at(end, lateral.stations, lateral.offset))
             cost = _MISS_COST * min(max(miss - outlook.fair_miss, 0.0) / limits.vehicle.width, 1.0)
     limit = _early_for_lower_limits(limit, path.speed_limit, distance, limits)

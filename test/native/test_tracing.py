@@ -29,7 +29,7 @@ def test_symbols_give_what_arrays_give(case):
         for value in CASES[case](*numbers.T)
         for part in ((value.real, value.imag) if np.iscomplexobj(value) else (value,))
     ]
-    assert function(numbers).full().T == pytest.approx(np.array(expected))
+    assert function(numbers).full() == pytest.approx(np.transpose(expected))
 
 
 @pytest.mark.parametrize("code", [lambda x: 1 if x > 0 else 0, np.cumsum, np.arccos, np.add.reduce])

@@ -21,6 +21,7 @@ class Kernels(NamedTuple):
     factor: casadi.Function
     respond: casadi.Function
     rows: casadi.Function
+    follow: casadi.Function
 
 
 class _Packed:
@@ -80,12 +81,18 @@ def stage_kernels(stage: casadi.Function) -> Kernels:
 
     outcome = [after, constraints, casadi.sumsqr(residuals)]
     tables = [model.symbols, gains.symbols]
+
+    # On the nonlinear model the step keeps its feedback, or errors would grow along the horizon.
+    visited, length = SX.sym("visited", states), SX.sym("length")
+    steered = wanted + feedback @ (state - visited) + length * (offset + whitening.T @ z)
+    steered = casadi.fmin(casadi.fmax(steered, lower), upper)
+    followed = casadi.substitute(outcome, [wanted], [steered])
     return Kernels(
         _function("evaluate", [state, wanted, values, shared], outcome),
         _function(
             "linearise",
             [state, wanted, values, shared, lower, upper],
-            [*outcome, margins, model.values, cost.values],
+            [*outcome, margins, model.values, cost.values, state],
         ),
         _function(
             "factor",
@@ -95,12 +102,17 @@ def stage_kernels(stage: casadi.Function) -> Kernels:
         _function(
             "respond",
             [change, *tables, z],
-            [dynamics @ moved, move, margins_now + margin_slopes @ moved],
+            [dynamics @ moved, margins_now + margin_slopes @ moved],
         ),
         _function(
             "rows",
             [casadi.vec(later), *tables, first, chosen],
             [casadi.vec(by_state + feedback.T @ by_input), casadi.vec((whitening @ by_input).T)],
+        ),
+        _function(
+            "follow",
+            [state, wanted, values, visited, gains.symbols, z, shared, lower, upper, length],
+            [*followed, steered],
         ),
     )
 

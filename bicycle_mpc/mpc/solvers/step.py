@@ -20,6 +20,7 @@ from bicycle_mpc.native.kernel import Kernel
 _NEAR = 0.02  # margins are scaled so that one below this is likely to bind
 _TOLERANCE = 1e-5
 _MAX_ROUNDS = 10
+_LEAST_ROWS = 32  # that even a late update takes the time for
 _MOST_ROWS = 160  # or three a stage: DAQP cannot be interrupted, so its programs stay small
 
 
@@ -67,7 +68,7 @@ class Step:
             program, table = self._programs[((len(rows) - 1) // ROWS_A_SWEEP).bit_length()]
             if last is not None and last is not table:
                 table[:, :known] = last[:, :known]
-            self._fill(table, rows, known)
+            rows = self._fill(table, rows, known, deadline)
             merit, added, worst_margin = self._solve(program)
             if not math.isfinite(added):
                 return None
@@ -112,8 +113,7 @@ class Step:
         if near == 0:
             return _most_broken(self._free_margins, 2 * ROWS_A_SWEEP)
         # A sweep makes its rows in one go, so the next nearest cost little.
-        count = min(ROWS_A_SWEEP * (near // ROWS_A_SWEEP + 1), self._most_rows, len(self._margins))
-        return self._margins.argpartition(count - 1)[:count]
+        return self._margins.argsort()[: ROWS_A_SWEEP * (near // ROWS_A_SWEEP + 1)]
 
     def _solve(self, program: Kernel) -> list[float]:
         self._answer[0] = math.nan  # a failed set-up leaves it untouched
@@ -121,15 +121,19 @@ class Step:
         self._rollout.sweeps.advance.run()
         return self._rollout.scores()
 
-    def _fill(self, table: Array, rows: Array, known: int) -> None:
-        """The first `known` of `rows` are in the table already."""
+    def _fill(self, table: Array, rows: Array, known: int, deadline: float) -> Array:
+        """Gives those of `rows` for which there was time. The first `known` are in already."""
         count = len(rows)
         for first in range(known, count, ROWS_A_SWEEP):
             size = min(count - first, ROWS_A_SWEEP)
             self._chosen[:size] = rows[first : first + size]
             self._rollout.sweeps.rows.run()
             table[:, first : first + size] = self._block[:, :size]
+            if first + size >= _LEAST_ROWS and perf_counter() > deadline:
+                count = first + size
+                break
         table[-1, count:] = -UNBOUNDED
+        return rows[:count]
 
 
 def _most_broken(margins: Array, count: int) -> Array:

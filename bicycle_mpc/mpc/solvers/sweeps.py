@@ -55,9 +55,6 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
     slack_size, scaled_slacks = 1 / casadi.sqrt(penalties), answer[moves * horizon :]
     tally, finished, breach = _tallies(groups, bounds=2 * moves)
 
-    def clipped(moves: MX) -> MX:
-        return casadi.fmin(casadi.fmax(moves, lower), upper)
-
     def merit_of(constraints: MX, costs: MX) -> MX:
         return finished(along(tally, None, [constraints, costs])[0][:, -1], penalties)
 
@@ -65,8 +62,7 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
         running, left = along(breach, None, [margins], [relief])
         return left, running[1, -1] - running[0, -1]
 
-    def outcome(moves: MX) -> tuple[dict[str, MX], MX]:
-        states, constraints, costs = along(kernels.evaluate, start, [moves, stages], [shared])
+    def outcome(states: MX, constraints: MX, costs: MX, moves: MX) -> tuple[dict[str, MX], MX]:
         plan = {"planned": moves, "states": states, "constraints": constraints}
         return plan, merit_of(constraints, costs)
 
@@ -77,19 +73,26 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
         used = {key: value for key, value in given.items() if casadi.depends_on(everything, value)}
         return casadi.Function(name, [*used.values()], [*results.values()], [*used], [*results])
 
-    guess = clipped(inputs)
-    plan, merit = outcome(guess)
+    guess = casadi.fmin(casadi.fmax(inputs, lower), upper)
+    states, constraints, costs = along(kernels.evaluate, start, [guess, stages], [shared])
+    plan, merit = outcome(states, constraints, costs, guess)
     evaluate = function("evaluate", plan, Scores(merit, 0, 0))
 
-    _, constraints, costs, margins, new_model, cost = along(
+    _, constraints, costs, margins, new_model, cost, visited = along(
         kernels.linearise, start, [guess, stages], [shared, lower, upper]
     )
     ahead, new_gains = along(kernels.factor, None, [new_model, cost], backwards=True)
-    _, _, free = along(kernels.respond, None, [new_model, new_gains, MX.zeros(z.shape)])
+    _, free = along(kernels.respond, None, [new_model, new_gains, MX.zeros(z.shape)])
     merit = merit_of(constraints, costs)
     linearise = function(
         "linearise",
-        {"model": new_model, "gains": new_gains, "margins": margins, "free_margins": free},
+        {
+            "model": new_model,
+            "gains": new_gains,
+            "visited": visited,
+            "margins": margins,
+            "free_margins": free,
+        },
         Scores(merit, ahead[-1, 0], worst_of(free, MX.zeros(kinds))[1]),
     )
 
@@ -100,8 +103,9 @@ def _sweeps(stage: casadi.Function, horizon: int, groups: tuple[int, ...]) -> Sw
     free = argument("free_margins", width, horizon)
     rows = function("rows", {"block": casadi.horzcat(slopes, relief, -free.nz[chosen])}, None)
 
-    _, change, reached = along(kernels.respond, None, [model, gains, z])
-    plan, merit = outcome(clipped(guess + length * change))
+    _, reached = along(kernels.respond, None, [model, gains, z])
+    by_stage = [guess, stages, argument("visited", start.numel(), horizon), gains, z]
+    plan, merit = outcome(*along(kernels.follow, start, by_stage, [shared, lower, upper, length]))
     left, worst = worst_of(reached, slack_size * scaled_slacks)
     added = casadi.sumsqr(answer) + casadi.dot(scaled_slacks, casadi.sqrt(penalties))
     missed = casadi.vertcat(
