@@ -16,6 +16,7 @@ class VelocityFilter:
 
     def __init__(self, place_error: float, speed_error: float) -> None:
         self.velocity = 0j
+        self._surprise = 0j  # the last innovation, if it was one
         self.place_variance = place_error**2  # m², in the worst direction or a little more
         self._covariance = np.diag([place_error**2] * 2 + [speed_error**2] * 2)  # x, y, vx, vy
 
@@ -45,8 +46,11 @@ class VelocityFilter:
         covariance, miss = self._covariance, np.array([innovation.real, innovation.imag])
         size = abs(innovation) + 1e-12
         excess = size - _SURPRISE * math.sqrt(miss @ covariance[:2, :2] @ miss / size**2 + error**2)
-        if excess > 0:  # it is braking or turning
-            change = excess / size * np.concatenate([miss, miss / _SURPRISE_TIME])
+        before, self._surprise = self._surprise, innovation if excess > 0 else 0j
+        if excess > 0:
+            # Once, a beam has found a new part of it. Twice the same way, it is braking or turning.
+            again = (innovation * before.conjugate()).real > 0
+            change = excess / size * np.concatenate([miss, again * miss / _SURPRISE_TIME])
             covariance += np.outer(change, change)
         weighted = covariance[:, :2] @ weights
         gain = weighted @ inverse(weighted[:2], error**2)
