@@ -12,6 +12,7 @@ from bicycle_mpc.world.capsules import Capsules
 _FORESIGHT = 60.0  # s
 _COMFORT_SHARES = np.array([0.0, 0.3, 0.7, 2.5])  # of the margin, at each level
 _FRONT_ROOM = np.array([0.0, 0.05, 0.25, 0.25])  # car lengths
+_COURSE_ERROR = 0.03  # rad, which up to doubles the room to wait at
 STANDING = -1  # the owner of all that stands
 
 # A piece grown by a capsule is a rounded polygon. Eight slabs, and one along the capsule, enclose
@@ -33,6 +34,7 @@ class Conflicts(NamedTuple):
     gap: Array  # m, now
     velocity: Array  # m/s, along the piece and to its left
     in_front: np.ndarray  # of the car, now
+    closeness: Array  # of its track: 1 if it touches the piece, 0 if the car can wait there
 
     def select(self, which: np.ndarray) -> "Conflicts":
         return Conflicts(*[field[..., which] for field in self])
@@ -46,7 +48,9 @@ def closed_pieces(pieces: np.ndarray) -> Conflicts:
     count = len(pieces)
     forever, zeros = np.full((len(_FRONT_ROOM), count), np.inf), np.zeros(count)
     owner = np.full(count, STANDING)
-    return Conflicts(pieces, owner, -forever, forever, zeros, zeros + 0j, np.ones(count, bool))
+    return Conflicts(
+        pieces, owner, -forever, forever, zeros, zeros + 0j, np.ones(count, bool), zeros
+    )
 
 
 def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conflicts, Capsules]:
@@ -57,7 +61,8 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     closest = (-(apart * moving.velocity.conj()).real / speed**2).clip(0, _FORESIGHT)
     reach = sweep.corner + widest + _FRONT_ROOM[-1] * 2 * body.half_length
     miss = np.abs(apart + closest * moving.velocity)
-    piece, index = np.nonzero(miss < reach[:, None] + moving.radius + moving.half)
+    doubt = np.minimum(_COURSE_ERROR * speed * closest, widest)
+    piece, index = np.nonzero(miss - doubt < reach[:, None] + moving.radius + moving.half)
 
     turn = sweep.axis[piece].conj()
     place, velocity = apart[piece, index] * turn, moving.velocity[index] * turn
@@ -65,7 +70,7 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     # Of those, the pairs in which it does not stay well to one side.
     aside = np.abs(place.imag) + _FORESIGHT * np.minimum(velocity.imag * np.sign(place.imag), 0.0)
     aside -= moving.radius[index] + moving.half[index] * np.abs(axis.imag)
-    kept = aside - box.half_width[piece] < widest
+    kept = aside - box.half_width[piece] < widest + doubt[piece, index]
     piece, index, place, velocity, axis = (v[kept] for v in (piece, index, place, velocity, axis))
 
     turns = np.concatenate([_NORMALS.repeat(len(axis), axis=1), [1j * axis]]).conj()
@@ -76,6 +81,14 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     extent += moving.radius[index] + moving.half[index] * np.abs((axis * turns).real)
     gap = (np.abs(position) - extent).max(axis=0)
 
+    across = 1j * velocity.conj() / speed[index]
+    passes = np.abs((place * across).real) - moving.radius[index]
+    passes -= moving.half[index] * np.abs((axis * across).real)
+    passes -= (
+        np.abs(across.real) * box.half_length[piece] + np.abs(across.imag) * box.half_width[piece]
+    )
+    closeness = (1 - passes / (widest + doubt[piece, index] + 1e-9)).clip(0.0, 1.0)
+
     # A car that is already too near may stay or leave, but may not close in.
     seen = moving.seen_from(body, sweep.place[0], sweep.facing[0])
     gap_now = body.distance(seen.real, seen.imag) - 1.02 * moving.radius
@@ -85,6 +98,7 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
         np.where(in_front, np.maximum(gap_now / 2, 0.0), gap_now - limits.min_clearance),
     )
     clearance = least[index] + _COMFORT_SHARES[:, None] * (limits.margin - limits.min_clearance)
+    clearance[-1] += doubt[piece, index]
     front = _FRONT_ROOM[:, None, None] * body.half_length * turns.real
     extent = extent + clearance[:, None] + np.abs(front)
 
@@ -92,5 +106,7 @@ def find_conflicts(sweep: Sweep, moving: Capsules, limits: Limits) -> tuple[Conf
     middle, half = (front - position) / rate, extent / np.abs(rate)
     enter, leave = (middle - half).max(axis=1), (middle + half).min(axis=1)
     enter[(enter >= leave) | (leave < 0) | (enter > _FORESIGHT)] = np.inf
-    conflicts = Conflicts(piece, moving.owner[index], enter, leave, gap, velocity, in_front[index])
+    conflicts = Conflicts(
+        piece, moving.owner[index], enter, leave, gap, velocity, in_front[index], closeness
+    )
     return conflicts.select(np.isfinite(enter[-1])), moving.select(np.bincount(index).nonzero()[0])

@@ -20,6 +20,7 @@ _TIME_GAPS = np.array([0.0, 0.25, 0.6, 0.0])  # s, for each level of conflict
 _RESUME_FACTOR = 1.3  # a car that is yielding wants wider time gaps to go, so it does not dither
 CONTACT_COST = 1e6  # costs are in car lengths of progress
 _LEVEL_COSTS = np.array([CONTACT_COST, 3e3, 3e2, 5.0])
+_CLOSE_WAIT_COST = 15.0  # or a car that waits too near a track would creep nearer still
 _STANDING_WEIGHT = 100.0  # what moves may yet turn away, so nothing is gained by hitting a wall
 _IMPACT_COST = 1e4  # per m/s
 _HARD_BRAKING_TIME = 1.5  # s of progress worth giving up to avoid full braking
@@ -89,6 +90,7 @@ def best_stop(
     cost = _LEVEL_COSTS @ (np.logical_or.reduceat(clashes[..., order], firsts, axis=-1) @ weights)
     impact = (clashes[0] & conflicts.in_front) * speeds[:, conflicts.piece]
     cost += _IMPACT_COST * impact.max(axis=1)
+    cost += _CLOSE_WAIT_COST * (clashes[-1] * conflicts.closeness).max(axis=1)
 
     reached = np.minimum(stops, free.distance[-1])
     lost = free.distance[-1] - reached
