@@ -14,8 +14,8 @@ from scipy import ndimage
 
 from bicycle_mpc import Grid, Obstacle, Vehicle
 from bicycle_mpc.models.footprint import Footprint
-from bicycle_mpc.simulation.lidar import wall_edges
 from bicycle_mpc.world.capsules import Capsules
+from bicycle_mpc.world.sensing.grid import wall_edges
 from bicycle_mpc.world.shapes import Shapes
 
 Pose = tuple[float, float, float]

@@ -13,7 +13,7 @@ from bicycle_mpc.declarations import Declared, declare
 from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.state import YAW, X, Y
 from bicycle_mpc.world.obstacle import Obstacle
-from bicycle_mpc.world.sensing.grid import Grid
+from bicycle_mpc.world.sensing.grid import Grid, wall_edges
 from bicycle_mpc.world.sensing.outline import runs
 from bicycle_mpc.world.sensing.scan import MAX_BEAMS, Scan
 
@@ -48,6 +48,11 @@ class LidarSettings(Declared):
                 f"range_min: must be below range_max, {self.range_max:g}, not {self.range_min:g}"
             )
 
+    def pose_on(self, state: Any) -> tuple[float, float, float]:
+        """The sensor's x, y and yaw on a car whose state begins with its own."""
+        mount = complex(self.x, self.y) * cmath.rect(1.0, state[YAW])
+        return state[X] + mount.real, state[Y] + mount.imag, state[YAW] + self.yaw
+
 
 class Lidar:
     def __init__(self, settings: LidarSettings, grid: Grid | None = None) -> None:
@@ -62,10 +67,8 @@ class Lidar:
     def scan(self, state: Any, obstacles: Iterable[Obstacle] = ()) -> Scan:
         """What the sensor reads on a car whose state begins with x, y and yaw."""
         settings, random = self.settings, self._random
-        place = complex(state[X], state[Y])
-        place += complex(settings.x, settings.y) * cmath.rect(1.0, state[YAW])
-        yaw = state[YAW] + settings.yaw
-        ranges = self._true_ranges(place, yaw, obstacles)
+        x, y, yaw = pose = settings.pose_on(state)
+        ranges = self._true_ranges(complex(x, y), yaw, obstacles)
         ranges += random.normal(0.0, settings.noise, len(ranges))
         chance = random.random(len(ranges))
         false = chance < settings.false_returns
@@ -73,7 +76,6 @@ class Lidar:
         ranges[ranges > settings.range_max] = np.inf
         ranges[ranges < settings.range_min] = -np.inf
         ranges[chance > 1 - settings.dropouts] = np.nan
-        pose = place.real, place.imag, yaw
         return Scan(ranges, self.angles, pose, settings.range_min, settings.range_max)
 
     def _true_ranges(self, place: complex, yaw: float, obstacles: Iterable[Obstacle]) -> Array:
@@ -116,17 +118,3 @@ class Lidar:
         beam, edge = runs(first, counts), np.repeat(edge, counts)
         across = ((start - end)[edge] * self._directions[beam].conj()).imag
         np.minimum.at(ranges, beam, spread.imag[edge] / np.maximum(across, 1e-300))
-
-
-def wall_edges(grid: Grid) -> Array:
-    """The starts and the ends of the straight edges round the solid cells, solid on the left."""
-    solid = np.pad(grid.occupied(), 1).astype(np.int8)
-    edges = []
-    for cells, along, across, left in ((solid, 1, 1j, 1), (solid.T, 1j, 1, -1)):
-        change = cells[1:] - cells[:-1]
-        for side in (1, -1):
-            facing = change == side
-            line, position = np.nonzero(facing[:, 1:] != facing[:, :-1])
-            ends = (across * line + along * position).reshape(-1, 2).T
-            edges.append(ends[:: side * left])
-    return grid.to_places(np.concatenate(edges, axis=1))

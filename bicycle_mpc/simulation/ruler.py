@@ -7,10 +7,10 @@ import numpy as np
 
 from bicycle_mpc.models.state import State
 from bicycle_mpc.settings import footprint
-from bicycle_mpc.simulation.lidar import wall_edges
 from bicycle_mpc.simulation.scenario import Scenario
 from bicycle_mpc.world.capsules import NO_CAPSULES, Capsules
 from bicycle_mpc.world.obstacle import Obstacle
+from bicycle_mpc.world.sensing.grid import wall_edges
 from bicycle_mpc.world.shapes import Shapes
 
 

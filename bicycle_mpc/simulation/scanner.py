@@ -1,13 +1,11 @@
 """A lidar on a simulated car: when it scans, and where the car believes it to be."""
 
-import cmath
 import dataclasses
 import math
 from collections.abc import Iterable
 from typing import Any
 
 from bicycle_mpc.arrays import Array
-from bicycle_mpc.models.state import YAW, X, Y
 from bicycle_mpc.simulation.lidar import Lidar, LidarSettings
 from bicycle_mpc.world.obstacle import Obstacle
 from bicycle_mpc.world.sensing.grid import Grid
@@ -35,6 +33,4 @@ class Scanner:
 
 def placed(scan: Scan, lidar: LidarSettings, state: Any) -> Scan:
     """`scan` at the lidar's pose on a car in `state`."""
-    mount = complex(lidar.x, lidar.y) * cmath.rect(1.0, state[YAW])
-    pose = state[X] + mount.real, state[Y] + mount.imag, state[YAW] + lidar.yaw
-    return dataclasses.replace(scan, pose=pose)
+    return dataclasses.replace(scan, pose=lidar.pose_on(state))

@@ -8,9 +8,9 @@ from bicycle_mpc.analysis.scene.moment import FARTHEST, Scene, obstacle_shape
 from bicycle_mpc.analysis.scene.shape import WALLS, Form, Places, Shape
 from bicycle_mpc.analysis.scene.task import task_shapes
 from bicycle_mpc.models.state import State, X, Y
-from bicycle_mpc.simulation.lidar import wall_edges
 from bicycle_mpc.simulation.run import Sample
 from bicycle_mpc.simulation.scenario import Scenario
+from bicycle_mpc.world.sensing.grid import wall_edges
 
 _CLOSE_UP = 10  # car lengths across a view that follows the car
 _LOOK_AHEAD = 2.0  # s of driving across it, if that is more

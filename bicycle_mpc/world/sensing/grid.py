@@ -98,6 +98,20 @@ class Grid:
         return np.where(inside, self.cells[spot.imag.astype(int), spot.real.astype(int)], outside)
 
 
+def wall_edges(grid: Grid) -> Array:
+    """The starts and the ends of the straight edges round the solid cells, solid on the left."""
+    solid = np.pad(grid.occupied(), 1).astype(np.int8)
+    edges = []
+    for cells, along, across, left in ((solid, 1, 1j, 1), (solid.T, 1j, 1, -1)):
+        change = cells[1:] - cells[:-1]
+        for side in (1, -1):
+            facing = change == side
+            line, position = np.nonzero(facing[:, 1:] != facing[:, :-1])
+            ends = (across * line + along * position).reshape(-1, 2).T
+            edges.append(ends[:: side * left])
+    return grid.to_places(np.concatenate(edges, axis=1))
+
+
 def _checked_cells(values: Any) -> np.ndarray:
     try:
         if not isinstance(values, np.ndarray) and len(values) and hasattr(values[0], "__len__"):

@@ -3,6 +3,7 @@ import pytest
 
 from bicycle_mpc import Grid, Obstacle, Route
 from bicycle_mpc.models.state import State
+from bicycle_mpc.world.sensing.velocity_filter import VelocityFilter
 from bicycle_mpc.world.shapes import Shapes
 
 box = Obstacle.box
@@ -54,6 +55,21 @@ def test_the_parts_of_a_concave_thing_share_its_velocity(watcher):
                 errors.append(max(np.hypot(each.vx + 5, each.vy) for each in parts))
     assert len(errors) > 50
     assert np.percentile(errors, 90) < 0.2
+
+
+def test_a_jump_in_place_is_not_taken_for_a_turn_but_a_turn_is():
+    def velocities(places):
+        tracker, believed = VelocityFilter(0.1, 5.0), 0j
+        for place in places:
+            tracker.predict(0.1)
+            believed += 0.1 * tracker.velocity
+            believed += tracker.correct(place - believed, 0.1, np.eye(2))
+            yield tracker.velocity
+
+    times = np.arange(1, 50) / 10
+    assert np.abs(np.imag([*velocities(5 * times + 0.6j * (times > 3))])).max() < 0.2
+    *_, last = velocities(5 * times + 2j * np.maximum(times - 4, 0))
+    assert last == pytest.approx(5 + 2j, abs=0.4)
 
 
 def test_things_that_brush_past_each_other_keep_their_own_velocities(watcher):
