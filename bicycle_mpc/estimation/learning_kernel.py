@@ -79,5 +79,4 @@ def learning_function(model: str) -> casadi.Function:
         [*map(as_symbols, outputs.values())],
         [*inputs, "sample"],
         [*outputs],
-        {"cse": True},
     )

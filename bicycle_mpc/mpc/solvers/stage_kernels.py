@@ -93,6 +93,7 @@ def stage_kernels(stage: casadi.Function) -> Kernels:
             "linearise",
             [state, wanted, values, shared, lower, upper],
             [*outcome, margins, model.values, cost.values, state],
+            merge=True,
         ),
         _function(
             "factor",
@@ -122,6 +123,9 @@ def _inverse_root(matrix: SX) -> SX:
     return casadi.solve(casadi.chol(matrix).T, SX.eye(matrix.size1()))
 
 
-def _function(name: str, arguments: list[SX], results: list[SX]) -> casadi.Function:
+def _function(
+    name: str, arguments: list[SX], results: list[SX], merge: bool = False
+) -> casadi.Function:
+    """To `merge` equal terms takes long, and pays only where the model is differentiated."""
     dense = [casadi.densify(result) for result in results]
-    return casadi.Function(f"{name}_stage", arguments, dense, {"cse": True})
+    return casadi.Function(f"{name}_stage", arguments, dense, {"cse": merge})
