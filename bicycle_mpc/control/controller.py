@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bicycle_mpc.arrays import Array, finite_array
+from bicycle_mpc.arrays import finite_array
 from bicycle_mpc.control.command import Command, Status
+from bicycle_mpc.control.drive_command import DriveCommand
 from bicycle_mpc.control.follower import Follower
 from bicycle_mpc.control.inputs import checked_slope, checked_state, checked_time, obstacles_after
 from bicycle_mpc.control.modes import Action, Mode, as_reported
@@ -25,13 +26,11 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.actuators import Demand
 from bicycle_mpc.models.stability import instability_warning
-from bicycle_mpc.models.state import State, U
+from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import Vehicle
 from bicycle_mpc.mpc.formulation import Formulation
 from bicycle_mpc.mpc.optimiser import Optimiser, Solved
-from bicycle_mpc.mpc.solvers.problem import Plan
 from bicycle_mpc.native.compiling import is_building
-from bicycle_mpc.native.kernel import writer
 from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.planning.splitting import PreparedRoute, prepare_route
 from bicycle_mpc.settings import Settings, limited_vehicle
@@ -45,7 +44,6 @@ from bicycle_mpc.world.surroundings import Surroundings
 
 _FIRST_PERIOD = 0.02  # s, assumed until two updates show the real one
 _LONGEST_PERIOD = 0.125  # s: a late update may not move the actuators further than this allows
-_LEAST_SPEED = 1e-4  # m/s: a plan slower than this is a plan to stand
 
 
 class Controller:
@@ -68,9 +66,7 @@ class Controller:
         self._optimiser = Optimiser(self._formulation, settings)
         self._forecast = Forecast(self.vehicle, settings)
         self._times = settings.dt * np.arange(settings.horizon + 1)
-        self._prediction = np.zeros((len(self._times), len(State._fields)))
-        self._write_origin, self._planned = writer(self._prediction[0]), self._prediction[1:]
-        self._places = self._planned.view(complex)[:, 0]
+        self._driving = DriveCommand(self._formulation, settings.dt)
         self._task: Route | Goal | None = None
         self._time: float | None = None
         self._stopping = StopCommand(self._formulation, self._times)
@@ -220,7 +216,9 @@ class Controller:
         self._follower.review(plan, situation)
         if plan is None:
             return self._stop(situation, Mode.NO_PLAN, Mode.NO_PLAN.reason, started)
-        demand, prediction = self._drive(situation, plan, attempt.direction)
+        self._stopping.last_plan = time, plan
+        demand = self._within_limits(*self._driving.demand(situation, plan, attempt.direction))
+        prediction = self._driving.prediction(situation.state, plan)
         self._forecast.sent(time, demand)
         if solved is Solved.LAST:
             mode, reason = Mode.LAST_PLAN, Mode.LAST_PLAN.reason
@@ -299,27 +297,11 @@ class Controller:
         self._forecast.sent(situation.time, demand)
         return Command(*demand, mode.status, prediction, perf_counter() - started, reason)
 
-    def _drive(self, situation: Situation, plan: Plan, direction: float) -> tuple[Demand, Array]:
-        """The plan's first command, and its states in the fixed frame."""
-        self._stopping.last_plan = situation.time, plan
-        state = situation.state
-        self._write_origin(*state)
-        self._planned[:] = plan.states[:, : len(state)]
-        self._places += complex(state.x, state.y)  # plans are relative to the car
-        prediction = self._prediction.copy()
-        planned, speed = prediction.item(1, U), 0.0
-        if planned * direction > _LEAST_SPEED:
-            speed = abs(situation.speed_to_send(planned, self._settings.dt))
-            speed = direction * min(speed, self._vehicle.max_speed)
-        return self._within_limits(
-            *self._formulation.first_move(plan, situation), speed
-        ), prediction
-
     def _within_limits(self, acceleration: float, steering: float, speed: float) -> Demand:
         car = self._vehicle
         strongest = max(car.max_acceleration, car.max_braking)
         return Demand(
             min(max(acceleration, -strongest), strongest),
             min(max(steering, -car.max_steering), car.max_steering),
-            speed,
+            min(max(speed, -car.max_speed), car.max_speed),
         )
