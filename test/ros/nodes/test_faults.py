@@ -88,14 +88,18 @@ def test_a_large_deviation_and_a_pose_jump_need_enable(car):
 
 BREAKABLE_NODE = """
 import pathlib, pkgutil, sys
+from bicycle_mpc import InputError
 from bicycle_mpc.ros.controller_node import main
 
-def make_breakable(owner, name):
+def refuse():
+    raise InputError("a bad number")
+
+def make_breakable(owner, name, fail=lambda: None):
     broken, sound = pathlib.Path(sys.argv[1], name), getattr(owner, name)
-    setattr(owner, name, lambda *arguments: None if broken.exists() else sound(*arguments))
+    setattr(owner, name, lambda *arguments: fail() if broken.exists() else sound(*arguments))
 
 make_breakable(pkgutil.resolve_name("bicycle_mpc.mpc.solvers.sqp:SqpSolver"), "solve")
-make_breakable(pkgutil.resolve_name("bicycle_mpc.ros.nodes.controller.pose_feed:PoseFeed"), "obstacles")
+make_breakable(pkgutil.resolve_name("bicycle_mpc.ros.nodes.controller.pose_feed:PoseFeed"), "obstacles", refuse)
 sys.exit(main())
 """  # noqa: E501
 

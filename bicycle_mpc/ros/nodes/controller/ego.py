@@ -3,6 +3,8 @@
 import cmath
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from geometry_msgs.msg import Pose, PoseStamped
 from nav_msgs.msg import Odometry
@@ -72,9 +74,11 @@ class Ego:
         self.height = 0.0  # m
         self.heard_stamp = -math.inf  # of the last message, even a refused one
         self.acceleration = 0.0  # as commanded: it keeps a speed from poses from lagging
+        hear_odometry = partial(self._hear, "odom", self._take_odometry)
+        hear_pose = partial(self._hear, "pose", self._take_pose)
         subscriptions = (
-            qos.subscribe(node, Odometry, "odom", self._hear_odometry, qos.best_effort(), raw=True),
-            qos.subscribe(node, PoseStamped, "pose", self._hear_pose, qos.best_effort()),
+            qos.subscribe(node, Odometry, "odom", hear_odometry, qos.best_effort(), raw=True),
+            qos.subscribe(node, PoseStamped, "pose", hear_pose, qos.best_effort()),
         )
         self.topics = [each.topic_name for each in subscriptions]  # as remapped
 
@@ -83,29 +87,34 @@ class Ego:
         self.time += seconds
         self._newest_stamp, self._same_clock, self._rates = -math.inf, False, None
 
-    def _hear_odometry(self, data: bytes) -> None:
-        with self._node.refusing("odom"):
-            message = read_record(Odometry, data)
-            u, v, yaw_rate = read_twist(message)
-            time, pose = self._read(message.header, message.pose.pose)
-            self._has_odometry = True
-            self._has_yaw_rate = self._has_yaw_rate or yaw_rate != 0
-            if not self._has_yaw_rate:  # particle filters leave it out
-                moving = self._differentiate(time, pose) if u else None
-                yaw_rate = moving.yaw_rate if moving else 0.0
-            velocity = complex(u, v) * cmath.rect(1.0, self._options.odometry_yaw)
-            velocity -= 1j * yaw_rate * self._mount
-            state = pose._replace(u=velocity.real, v=velocity.imag, yaw_rate=yaw_rate)
-            # A measured lateral speed is never exactly zero in a turn.
-            self._accept(time, state, message.child_frame_id, has_lateral_speed=v != 0)
+    def _hear(self, topic: str, take: Callable[[Any], bool | None], message: Any) -> None:
+        continuous = None
+        with self._node.refusing(topic):
+            continuous = take(message)
+        if continuous is not None:  # outside, since a failed command is no fault of the message
+            self._on_state(continuous)
 
-    def _hear_pose(self, message: PoseStamped) -> None:
+    def _take_odometry(self, data: bytes) -> bool:
+        message = read_record(Odometry, data)
+        u, v, yaw_rate = read_twist(message)
+        time, pose = self._read(message.header, message.pose.pose)
+        self._has_odometry = True
+        self._has_yaw_rate = self._has_yaw_rate or yaw_rate != 0
+        if not self._has_yaw_rate:  # particle filters leave it out
+            moving = self._differentiate(time, pose) if u else None
+            yaw_rate = moving.yaw_rate if moving else 0.0
+        velocity = complex(u, v) * cmath.rect(1.0, self._options.odometry_yaw)
+        velocity -= 1j * yaw_rate * self._mount
+        state = pose._replace(u=velocity.real, v=velocity.imag, yaw_rate=yaw_rate)
+        # A measured lateral speed is never exactly zero in a turn.
+        return self._accept(time, state, message.child_frame_id, has_lateral_speed=v != 0)
+
+    def _take_pose(self, message: PoseStamped) -> bool | None:
         if self._has_odometry:
-            return
-        with self._node.refusing("pose"):
-            time, pose = self._read(message.header, message.pose)
-            if state := self._differentiate(time, pose):
-                self._accept(time, state, "", has_lateral_speed=False)
+            return None
+        time, pose = self._read(message.header, message.pose)
+        state = self._differentiate(time, pose)
+        return None if state is None else self._accept(time, state, "", has_lateral_speed=False)
 
     def _read(self, header: Header, pose: Pose) -> tuple[float, State]:
         """The time, and the pose of the reference point."""
@@ -133,7 +142,8 @@ class Ego:
         self._rates = rates
         return state
 
-    def _accept(self, time: float, measured: State, frame: str, has_lateral_speed: bool) -> None:
+    def _accept(self, time: float, measured: State, frame: str, has_lateral_speed: bool) -> bool:
+        """Returns whether the state carries on from the one before."""
         state = shifted(measured, -self._offset)
         if not has_lateral_speed:
             # As if the rear tyres did not slip. The controller learns by how much they do.
@@ -146,7 +156,7 @@ class Ego:
                 state = state._replace(u=u, v=last.v, yaw_rate=last.yaw_rate)
         self.state, self.time, self._same_clock = state, time, True
         self._place_frame(frame, time, shifted(state, self._offset))
-        self._on_state(continuous)
+        return continuous
 
     def _place_frame(self, frame: str, time: float, reference: State) -> None:
         """A frame that odometry names is where it measures. `base_frame` is the reference point."""
