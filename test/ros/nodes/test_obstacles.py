@@ -89,6 +89,19 @@ def test_markers_stay_until_deleted_or_expired(bench):
     bench.until(lambda: not bench.markers.obstacles(0, STANDING))
 
 
+def test_an_older_message_does_not_lift_a_refusal(bench, local):
+    publisher = bench.rig.publisher(MarkerArray, "obstacles")
+    waiting = bench.markers.inbox._waiting
+    for count, stamp in enumerate((bench.start, bench.start + 500), start=1):
+        marker = shape(Marker.SPHERE, 1, 0, header=header(stamp, "map"))
+        publisher.publish(MarkerArray(markers=[marker]))
+        local.until(lambda count=count: sum(job.done() for _, job in waiting) == count)
+    bench.until(lambda: bench.markers.heard_at)
+    assert "in the future" in bench.markers.problem
+    bench.send(shape(Marker.SPHERE, 2, 0))
+    assert not bench.markers.problem
+
+
 def test_velocities_come_from_stamps_and_identity(bench):
     for step in range(5):
         stamp = header(bench.start + step / 10, "map")

@@ -53,7 +53,12 @@ class MarkerFeed(Feed):
     def update(self, now: float, timeout: float) -> None:
         for arrival, outcome in self.inbox.collect():
             with self._refusing(clears=False):
-                self._take(outcome.result(), min(arrival, now), timeout)
+                try:
+                    self._take(outcome.result(), min(arrival, now), timeout)
+                except InputError as error:
+                    # It takes its turn too, or an older message on its way would lift the refusal.
+                    self._messages.append(Message([], set(), set(), now, error))
+                    raise
         self._collect()
         if self._job is None:
             self._start_job(now, timeout)

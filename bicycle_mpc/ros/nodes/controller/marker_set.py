@@ -32,6 +32,7 @@ class Message(NamedTuple):
     needs: set[Need]
     stamps: set[float]  # of its shapes
     arrival: float = 0.0
+    refusal: InputError | None = None  # of all of it
 
 
 class Summary(NamedTuple):
@@ -68,6 +69,8 @@ class MarkerSet:
         self._entries: dict[tuple[str, int], _Entry] = {}
 
     def apply(self, message: Message) -> None:
+        if message.refusal:
+            raise message.refusal
         before = dict(self._entries)  # tracks outlive a DELETEALL that heads the same message
         for change in message.changes:
             last = before.get(change.key)
