@@ -90,6 +90,28 @@ def test_a_latched_map_lasts_and_a_rolling_one_goes_stale(loop):
     loop.until_state("suspended", "rolling map is stale")
 
 
+def test_a_map_in_the_cars_frame_stays_where_it_was_made_and_goes_stale(loop):
+    cells = np.zeros((100, 100), np.int8)
+    cells[:, 40] = 100
+    start(loop, "map", rolling_map_timeout=8.0)
+    loop.wait(0.5)
+    publisher = loop.publisher(OccupancyGrid, "map", heard=True)
+    publisher.publish(grid_message(loop.stamp, "base_link", Grid(cells, 0.1, (-1, -5))))
+    loop.spin_until(lambda: loop.report["state"] == "active")
+    loop.wait(6)
+    assert WALL - 1.5 < loop.car.x < WALL - 0.3
+    loop.until_state("suspended", "rolling map is stale")
+
+
+def test_a_map_that_the_controller_cannot_heed_keeps_the_car_still(loop):
+    start(loop, "map", problem="paper")
+    publisher = loop.publisher(OccupancyGrid, "map", heard=True)
+    publisher.publish(grid_message(0.0, "map", Grid(np.zeros((9, 9), np.int8), 0.1)))
+    loop.until_state("suspended", "cannot heed a map")
+    loop.wait(1)
+    assert loop.car.u == 0
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_a_bad_scan_matters_only_if_the_feed_is_named(loop, named):
     loop.set_up(vehicle="f1tenth", **{"sensors": ["scan"]} if named else {})

@@ -12,6 +12,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 
 from bicycle_mpc.arrays import Array
 from bicycle_mpc.control.controller import Controller
+from bicycle_mpc.errors import InputError
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.ros.messages.cdr.layout import Serialised
 from bicycle_mpc.ros.messages.cdr.records import read_record
@@ -148,7 +149,7 @@ class CloudFeed(_SweepFeed):
 
 
 class MapFeed(Feed):
-    """The map follows a localiser's corrections between its frame and the fixed one."""
+    """A map on the ground follows a localiser's corrections. One on the car is placed once."""
 
     def __init__(
         self, node: StoppableNode, frames: Frames, controller: Controller, options: SensorOptions
@@ -157,7 +158,7 @@ class MapFeed(Feed):
         super().__init__(node, frames, inbox)
         self._controller, self._timeout = controller, options.rolling_map_timeout
         self.lasting = True
-        self._frame, self._rolling, self._trouble = "", False, ""
+        self._frame, self._stamp, self._rolling, self._trouble = "", 0.0, False, ""
         self._grid: Grid | None = None
         self._motion: Array | None = None
 
@@ -169,27 +170,34 @@ class MapFeed(Feed):
         super().update(now, timeout)
         if self._grid is None or self.heard_at is None:
             return
+        aboard = self._frames.rides_on_vehicle(self._frame)
         try:
-            motion = self._frames.correction(self._frame, now)
-        except TransformError as error:
+            if not aboard:
+                self._place(self._grid, self._frames.correction(self._frame, now))
+            elif self._motion is None:
+                time = self._stamp or self.heard_at
+                self._place(self._grid, self._frames.lookup(self._frame, time))
+        except InputError as error:
             self._trouble = str(error)
             return
-        if self._motion is None or not np.array_equal(motion, self._motion):
-            self._motion = motion
-            self._controller.set_map(self._grid.moved(*map(float, planar_pose(motion))))
         self._trouble = ""
-        if self._rolling and now - self.heard_at > self._timeout:
+        if (self._rolling or aboard) and now - self.heard_at > self._timeout:
             self._trouble = (
                 "the rolling map is stale; a Nav2 costmap needs always_send_full_costmap: true"
             )
 
-    @staticmethod
-    def _read(data: Serialised) -> tuple[str, Grid]:
-        message = read_record(OccupancyGrid, data)
-        return message.header.frame_id, read_grid(message)
+    def _place(self, grid: Grid, motion: Array) -> None:
+        if self._motion is None or not np.array_equal(motion, self._motion):
+            self._controller.set_map(grid.moved(*map(float, planar_pose(motion))))
+            self._motion = motion
 
-    def _take(self, content: tuple[str, Grid], arrival: float, timeout: float) -> None:
-        frame, grid = content
+    @staticmethod
+    def _read(data: Serialised) -> tuple[str, float, Grid]:
+        message = read_record(OccupancyGrid, data)
+        return message.header.frame_id, seconds(message.header.stamp), read_grid(message)
+
+    def _take(self, content: tuple[str, float, Grid], arrival: float, timeout: float) -> None:
+        frame, self._stamp, grid = content
         self._rolling = self._grid is not None and is_rolling(self._grid, grid, self._rolling)
         self._frame, self._grid, self._motion, self.heard_at = frame, grid, None, arrival
 
