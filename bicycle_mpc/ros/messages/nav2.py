@@ -11,13 +11,12 @@ from bicycle_mpc.ros.messages.conversions import header, pose_message
 
 
 class Failure(Enum):
-    """Named as FollowPath's error codes. Nav2's trees try recoveries after the last three only."""
+    """Named as FollowPath's error codes. Nav2's trees try recoveries after the last two only."""
 
     INVALID_CONTROLLER = "INVALID_CONTROLLER"
     TF_ERROR = "TF_ERROR"
     INVALID_PATH = "INVALID_PATH"
     CONTROLLER_TIMED_OUT = "CONTROLLER_TIMED_OUT"
-    UNKNOWN = "UNKNOWN"
     FAILED_TO_MAKE_PROGRESS = "FAILED_TO_MAKE_PROGRESS"
     NO_VALID_CONTROL = "NO_VALID_CONTROL"
 

@@ -59,8 +59,7 @@ class Nav2(TaskSource):
         return "" if self._driving else "waiting for a follow_path goal"
 
     def update(self, now: float) -> None:
-        while self._server.goals:
-            self._replace(self._server.goals.popleft(), now)
+        self._take_goals(now)
         if self._goal and self._goal.is_cancelled:
             self._end()
         elif self._goal and (failure := self._failure(now)):
@@ -87,6 +86,7 @@ class Nav2(TaskSource):
         return ""
 
     def cancel(self) -> None:
+        self._take_goals(self._node.now())  # or a replan just accepted would drive on
         self._end(Failure.INVALID_CONTROLLER, "the cancel service was called")
 
     def shift_clock(self, seconds: float) -> None:
@@ -94,9 +94,14 @@ class Nav2(TaskSource):
         self._reported_at = -math.inf
 
     def close(self) -> None:
+        self._take_goals(self._node.now())
         self._end(Failure.INVALID_CONTROLLER, "the controller is shutting down")
         self._server.close()
         super().close()
+
+    def _take_goals(self, now: float) -> None:
+        while self._server.goals:
+            self._replace(self._server.goals.popleft(), now)
 
     def _replace(self, goal: PathGoal, now: float) -> None:
         """The old path is driven until the new is ready. As in Nav2, patience is not renewed."""

@@ -1,5 +1,6 @@
 """Where tasks come from. Each `route_format` is one source."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -80,6 +81,7 @@ class TaskTopics(TaskSource):
     ) -> None:
         super().__init__(node, tasks)
         self._stamps: dict[str, float] = {}
+        self._newest_arrival = -math.inf
         self._inboxes = (
             Inbox(node, kind, "path", read),
             Inbox(node, PoseStamped, "goal_pose", _read_goal, bulky=False),
@@ -88,12 +90,14 @@ class TaskTopics(TaskSource):
     def update(self, now: float) -> None:
         ready = [(*job, inbox.topic) for inbox in self._inboxes for job in inbox.collect()]
         for arrival, outcome, topic in sorted(ready, key=lambda job: job[0]):
+            if arrival < self._newest_arrival <= now:  # a goal came while this path was being read
+                continue
             with self._node.refusing(topic):
                 poses = outcome.result()
                 # Order is judged on stamps of the past: one from the future would bar all others.
                 if 0 < poses.stamp < self._stamps.get(topic, 0.0) <= now:
                     raise InputError("its stamp is out of order: a newer one has come already")
-                self._stamps[topic] = poses.stamp
+                self._stamps[topic], self._newest_arrival = poses.stamp, arrival
                 answer = partial(self._answer, topic)
                 self._tasks.request(poses, topic == "goal_pose", arrival, answer)
 
@@ -105,6 +109,7 @@ class TaskTopics(TaskSource):
     def shift_clock(self, seconds: float) -> None:
         super().shift_clock(seconds)
         self._stamps.clear()
+        self._newest_arrival = -math.inf
 
     def close(self) -> None:
         super().close()

@@ -46,6 +46,7 @@ class _Request(NamedTuple):
 
 class _Made(NamedTuple):
     maker: Maker
+    terms: Terms
     task: Task
     prepared: Any
 
@@ -79,7 +80,7 @@ class Tasks:
         self._request: _Request | None = None
         self._job: _Job | None = None
         self._made: _Made | None = None
-        self._made_on: Terms | None = None
+        self._tried: Terms | None = None  # the last on which the present task was to be made
         self._frame = frames.fixed  # that the task stays in
         self._anchor = self._correction = np.eye(4)  # its placement when made, and the move since
         self._redraw: Future[Task] | None = None
@@ -87,8 +88,7 @@ class Tasks:
 
     def follow(self, route: Route) -> None:
         """Start on a route from a file, whose speeds and widths the parameters may replace."""
-        self._made_on = self._terms(self.options)
-        self._start(self._make(lambda: file_maker(route), self._made_on))
+        self._start(self._make(lambda: file_maker(route), self._terms(self.options)))
 
     def request(self, poses: Poses, is_goal: bool, arrival: float, answer: Answer) -> None:
         """A request that a newer one overtakes gets no answer."""
@@ -135,10 +135,10 @@ class Tasks:
                 car = self.controller.vehicle
                 build = partial(route_maker, request.poses, motion, car, self.reference_point)
             outcome = self._worker.submit(partial(self._make, build, terms), request.is_goal)
-            self._job, self._made_on = _Job(outcome, request, frame, motion), terms
-        elif (made := self._made) and terms != self._made_on:
+            self._job = _Job(outcome, request, frame, motion)
+        elif (made := self._made) and terms != self._tried:
             outcome = self._worker.submit(partial(self._make, lambda: made.maker, terms))
-            self._job, self._made_on = _Job(outcome, None, self._frame, self._anchor), terms
+            self._job, self._tried = _Job(outcome, None, self._frame, self._anchor), terms
 
     def _place(self, request: _Request, now: float) -> tuple[str, Array] | None:
         """The frame that the task is to stay in, and where its own frame is."""
@@ -161,22 +161,24 @@ class Tasks:
     def _make(self, build: Callable[[], Maker], terms: Terms) -> _Made:
         maker = build()
         task = maker(terms)
-        return _Made(
-            maker, task, self.controller.prepare(task) if isinstance(task, Route) else None
-        )
+        prepared = self.controller.prepare(task) if isinstance(task, Route) else None
+        return _Made(maker, terms, task, prepared)
 
     def _finish(self, job: _Job) -> None:
-        error = None
+        error, correction = None, self._correction
+        if job.request is None:
+            self._move(np.eye(4))  # it was made where the last one began
         try:
-            made = job.outcome.result()
-            if job.request is None:
-                self._move(np.eye(4))  # it was made where the last one began
-            self._start(made)
-            self._frame, self._anchor, self.placement = job.frame, job.anchor, job.anchor
-            self._correction, self.lost_frame = np.eye(4), ""
+            self._start(job.outcome.result())
+            if job.request:
+                self._frame, self._anchor, self.placement = job.frame, job.anchor, job.anchor
+                self._correction, self.lost_frame = np.eye(4), ""
             self._redraw, self._drawn = None, (-math.inf, self._correction)
         except InputError as refusal:
             error = refusal
+        finally:
+            if job.request is None:
+                self._move(correction)
         if job.request and self._request is None:
             job.request.answer(error)
 
@@ -187,10 +189,13 @@ class Tasks:
             self.controller.go_to((goal.x, goal.y), goal.speed, goal.heading)
         else:
             self.controller.cancel()
-        self._made, self.current, self.given = made, made.task, True
+        self._made, self._tried, self.current, self.given = made, made.terms, made.task, True
         self.top_speed = float(np.abs(made.task.speed).max()) if made.task else 0.0
 
     def _follow_frame(self, now: float) -> None:
+        if self.frames.rides_on_vehicle(self._frame):  # /tf_static may be heard after /tf
+            self._frame, self.lost_frame = self.frames.fixed, ""
+            return
         try:
             placement, self.lost_frame = self.frames.correction(self._frame, now), ""
         except TransformError as error:  # the task stays where it was last known to be
