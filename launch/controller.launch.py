@@ -53,7 +53,7 @@ def nodes(context):
         notes.append(LogInfo(msg=f"no map is read: {sensors.pop('map')} is a file, not a topic"))
     if sensors:
         stored = arguments.stored("controller_node").get("sensors", [])
-        parameters["sensors"] = sorted({*stored, *sensors})
+        parameters["sensors"] = sorted({*stored, *sensors} - {""})  # [""] is ROS's empty list
     remappings = list((arguments.given(*TOPICS) | sensors).items())
 
     controller = Node(
