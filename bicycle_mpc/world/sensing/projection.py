@@ -75,7 +75,11 @@ def placed_scan(scan: Scan, first: Array, last: Array) -> Scan:
         seen[returned] = seen[returned] * ranges[returned] + early[returned] * end.local(
             start.place
         )
-        ranges = _nearest(angles, np.angle(seen), np.where(returned, np.abs(seen), ranges), np.nan)
+        bearings = np.angle(seen)
+        # Apart, or the 0 of a beam without a return would be nearer than any return.
+        hits = _nearest(angles, bearings[returned], np.abs(seen[returned]), np.nan)
+        misses = _nearest(angles, bearings[~returned], ranges[~returned], np.nan)
+        ranges = np.where(np.isnan(hits), misses, hits)
     return Scan(ranges, angles, pose, scan.range_min, scan.range_max)
 
 

@@ -72,3 +72,11 @@ def test_a_cloud_in_a_ground_frame_is_seen_from_the_car():
     scan = cloud_scan(points, motion(), car, BODY, CloudSettings(), aboard=False)
     assert scan.pose == (100, 50, 1)
     assert returns(scan) == pytest.approx([110 + 50j], abs=0.05)
+
+
+@pytest.mark.parametrize("nothing", [math.inf, 0.0, -math.inf, 0.01, math.nan])
+def test_a_return_survives_being_moved_onto_a_beam_that_has_none(nothing):
+    angles, ranges = np.radians(np.arange(360)), np.full(360, nothing)
+    ranges[58:63] = 2.0
+    placed = placed_scan(Scan(ranges, angles, (0, 0, 0), 0.1, 12.0), motion(), motion(x=0.3))
+    assert np.count_nonzero((placed.ranges > 1) & (placed.ranges < 3)) >= 4
