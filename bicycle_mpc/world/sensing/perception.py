@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -108,13 +109,13 @@ class Perception:
 
         That is what recent scans saw, or without scans, what the map knows.
         """
-        sight = self._seen or self._map
-        if sight is None or self._unknown == "free":
+        first_hidden = self._sight()
+        if first_hidden is None or self._unknown == "free":
             return math.inf
         path = places.tolist()
-        start, first = 0, sight.first_hidden(path, 0)
+        start, first = 0, first_hidden(path, 0)
         while first < len(path) and self._is_by_the_car(path[first]):
-            start, first = first + 1, sight.first_hidden(path, first + 1)
+            start, first = first + 1, first_hidden(path, first + 1)
         if first == len(path):
             return math.inf
         if first == start:
@@ -122,8 +123,14 @@ class Perception:
         seen, hidden = path[first - 1], path[first]
         between = [seen + part / _PARTS * (hidden - seen) for part in range(1, _PARTS)]
         near, far = distances.item(first - 1), distances.item(first)
-        share = sight.first_hidden(between, 0) / _PARTS
+        share = first_hidden(between, 0) / _PARTS
         return near + share * (far - near) + self._room_made(seen, hidden)
+
+    def _sight(self) -> Callable[[list[complex], int], int] | None:
+        if self._seen:
+            now, _ = self._states[-1]
+            return partial(self._seen.first_hidden, now)
+        return self._map.first_hidden if self._map else None
 
     def _is_by_the_car(self, place: complex) -> bool:
         """A sensor on the bumper cannot see the car's own place."""

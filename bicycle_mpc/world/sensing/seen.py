@@ -54,9 +54,13 @@ class Seen:
         self.memory.add(view, self.movers.follow(view, before, self.memory), others)
         return True
 
-    def first_hidden(self, places: list[complex], start: int) -> int:
+    def first_hidden(self, time: float, places: list[complex], start: int) -> int:
         """The first of the places from `start` on that no recent view saw, or their count."""
-        views = [view for kept in self._views.values() for view in reversed(kept)]
+        # Only a scan drops old views, and a sensor may have fallen silent.
+        live = [
+            kept for kept in self._views.values() if kept and time - kept[-1].time <= _SIGHT_LIFE
+        ]
+        views = [view for kept in live for view in reversed(kept)]
         stuck = 0  # how many views in a row do not see the place at `start`
         for view in itertools.cycle(views):
             hidden = view.first_hidden(places, start)

@@ -174,3 +174,14 @@ def test_odd_scans_never_raise(watcher):
             car.perception.add_scan(time, Scan(random.choice(values, count), angles, (0, 0, 0)))
         assert np.isfinite(car.points()).all()
         assert car.sight() >= 0
+
+
+def test_sight_ends_when_scans_do_and_what_they_showed_stays(watcher):
+    car, still = watcher().look([BOX]), State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    car.perception.locate(car.time + 0.7, still)
+    assert car.sight() > 2
+    car.time += 0.9
+    car.perception.locate(car.time, still)
+    assert car.sight() < 0.5
+    assert sees_box(car)
+    assert car.look([BOX]).sight() > 2
