@@ -83,7 +83,8 @@ class Surroundings:
         """Take the obstacles as they are at `time`, which is when the next command acts."""
         present = list(obstacles)
         if senses := self._active_senses():
-            present += [each for each in senses.moving(time) if not _is_among(each, obstacles)]
+            seen, margin = senses.moving(time), self._limits.margin
+            present += [each for each in seen if not _is_among(each, obstacles, margin)]
         if present != self.obstacles:
             parts = [self._outlined([each for each in present if not isinstance(each, Scenery)])]
             parts += [each.shapes for each in present if isinstance(each, Scenery)]
@@ -180,11 +181,12 @@ class Surroundings:
         return Shapes(capsules, polygons)
 
 
-def _is_among(seen: Obstacle, given: Sequence[Obstacle]) -> bool:
+def _is_among(seen: Obstacle, given: Sequence[Obstacle], margin: float) -> bool:
     """Whether scans show what the user's tracker has reported too, and knows better."""
     return any(
         math.hypot(seen.x - each.x, seen.y - each.y) < each.radius
         and math.hypot(seen.vx - each.vx, seen.vy - each.vy) < math.hypot(each.vx, each.vy) / 2
+        and Shapes.of([each]).distance(seen.x, seen.y) <= margin  # a lorry's circle spans lanes
         for each in given
     )
 

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from bicycle_mpc import Grid, Obstacle, Route
+from bicycle_mpc import Grid, Obstacle, Route, Settings, Vehicle
+from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 from bicycle_mpc.world.sensing.velocity_filter import VelocityFilter
 from bicycle_mpc.world.shapes import Shapes
+from bicycle_mpc.world.surroundings import Surroundings
 
 box = Obstacle.box
 STREET = [box(50, side, 140, 0.3) for side in (-7, 7)]
@@ -145,3 +147,17 @@ def test_a_walker_does_not_take_a_parked_car_along(watcher):
 def test_a_leader_leaves_room_to_stop_in(watcher):
     car = watcher("c_class", 12).look([box(20, 0, 4, 2, vx=12)], 10)
     assert car.sight() == pytest.approx(18 + 12**2 / 2 / 5, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("others", "count"), [([], 1), ([Obstacle(21, -0.3, 0.4, 5, 0)], 2)], ids=["alone", "cyclist"]
+)
+def test_a_given_lorry_stands_for_its_own_returns_and_not_for_what_is_beside_it(
+    watcher, others, count
+):
+    lorry = box(22, 3, 10, 2.5, 0, 5, 0)
+    car = watcher("c_class", 5, range_max=60).look([lorry, *others], scans=15)
+    assert len(car.moving()) >= count
+    surroundings = Surroundings(Limits(Vehicle.load("c_class"), Settings()), car.perception)
+    surroundings.observe(car.time, [lorry.after(car.time)])
+    assert len(surroundings.obstacles) == count
