@@ -20,6 +20,7 @@ from bicycle_mpc.world.route_columns import (
 from bicycle_mpc.world.route_degrees import project
 from bicycle_mpc.world.route_doubts import unused_columns_note
 from bicycle_mpc.world.route_layout import RouteLayout, how_to_pass
+from bicycle_mpc.world.route_recording import clean, travelled_speed
 from bicycle_mpc.world.route_rows import Rows
 from bicycle_mpc.world.route_shape import (
     MAX_COORDINATE,
@@ -168,8 +169,6 @@ def _yaws(rows: Rows, sources: dict[str, Source]) -> Array | None:
 
 
 def _cleaned(found: RouteFile, rows: Rows, content: Content, position: str) -> RouteFile:
-    from bicycle_mpc.world.route_recording import clean, travelled_speed  # SciPy loads slowly
-
     places, time = found.points @ (1, 1j), rows.raw("time")
     speed = found.speed if found.speed is not None and found.speed.any() else None
     # A satellite track may have been walked or driven by another car, so its timing is no limit.

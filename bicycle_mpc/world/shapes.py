@@ -88,16 +88,6 @@ class Shapes(NamedTuple):
                     inside[some] |= contains(np.array(polygon.ring), places[some] - origin)
         return inside
 
-    def bounds(self) -> tuple[complex, complex] | None:
-        """The lower left and upper right corners of a box round everything, if there is any."""
-        each = self.capsules
-        if not each.size:
-            return None
-        extent = each.half * (np.abs(each.axis.real) + 1j * np.abs(each.axis.imag))
-        extent += each.radius * (1 + 1j)
-        low, high = each.middle - extent, each.middle + extent
-        return complex(low.real.min(), low.imag.min()), complex(high.real.max(), high.imag.max())
-
 
 @lru_cache(maxsize=256)
 def _edges(ring: tuple[complex, ...], tolerance: float) -> list[tuple[complex, complex, float]]:
