@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -16,6 +16,26 @@ from bicycle_mpc.world.polygons import contains, simplified
 
 _MOST_PAIRS = 20_000  # of poses and capsules compared at once
 _FEW_VERTICES = 16
+
+
+class _Polygons(tuple[Polygon, ...]):
+    """With their enclosing circles as arrays, so that thousands are ruled out at once."""
+
+    @cached_property
+    def circles(self) -> tuple[Array, Array]:
+        centres = np.array([complex(each.x, each.y) for each in self], complex)
+        return centres, np.array([each.radius for each in self])
+
+    @classmethod
+    def joined(cls, *groups: tuple[Polygon, ...]) -> "_Polygons":
+        """The circles that a group has worked out are kept."""
+        filled = [each if isinstance(each, cls) else cls(each) for each in groups if each]
+        if len(filled) < 2:
+            return filled[0] if filled else cls()
+        whole = cls(chain.from_iterable(filled))
+        centres, radii = zip(*(group.circles for group in filled), strict=True)
+        whole.circles = np.concatenate(centres), np.concatenate(radii)
+        return whole
 
 
 class Shapes(NamedTuple):
@@ -42,12 +62,12 @@ class Shapes(NamedTuple):
             return cls()
         start, end, radius, velocities, owners = np.array(rows).T
         capsules = Capsules.between(start, end, radius.real, velocities, owners.real.astype(int))
-        return cls(capsules, tuple(polygons))
+        return cls(capsules, _Polygons(polygons))
 
     @classmethod
     def joined(cls, parts: Sequence["Shapes"]) -> "Shapes":
         """Of obstacles alone. Each part's owners are kept, so no more than one may move."""
-        polygons = tuple(chain.from_iterable(part.polygons for part in parts))
+        polygons = _Polygons.joined(*(part.polygons for part in parts))
         return cls(Capsules.joined(part.capsules for part in parts), polygons)
 
     def clearance(
@@ -78,14 +98,14 @@ class Shapes(NamedTuple):
         if not (self.polygons and len(places)):
             return inside
         centre, reach = _enclosing_circle(places)
-        for polygon in self.polygons:
-            origin = complex(polygon.x, polygon.y)
-            if abs(origin - centre) < polygon.radius + reach:
-                near = (np.abs(places - origin) < polygon.radius).nonzero()[0]
-                batch = 50 * _MOST_PAIRS // len(polygon.ring)
-                for start in range(0, len(near), batch):
-                    some = near[start : start + batch]
-                    inside[some] |= contains(np.array(polygon.ring), places[some] - origin)
+        origins, radii = _Polygons.joined(self.polygons).circles
+        for index in (np.abs(origins - centre) < radii + reach).nonzero()[0].tolist():
+            polygon, origin = self.polygons[index], origins.item(index)
+            near = (np.abs(places - origin) < polygon.radius).nonzero()[0]
+            batch = 50 * _MOST_PAIRS // len(polygon.ring)
+            for start in range(0, len(near), batch):
+                some = near[start : start + batch]
+                inside[some] |= contains(np.array(polygon.ring), places[some] - origin)
         return inside
 
 

@@ -113,3 +113,12 @@ def test_a_finely_drawn_pillar_takes_few_capsules_and_barely_grows(count):
 def test_what_moves_is_not_standing_and_what_barely_drifts_is():
     obstacles = [Obstacle.box(0, 0, 9, 9, vx=3), Obstacle(10, 0, 1, vy=0.1)]
     assert believed(obstacles).standing(0j, 20.0).distance(0, 0) == pytest.approx(8.9)
+
+
+def test_each_box_of_a_scenery_is_solid_beside_one_that_moves():
+    surroundings = believed([])
+    scenery = surroundings.scenery([Obstacle.box(5 * n, 0, 3, 3) for n in range(120)], lambda: None)
+    surroundings.observe(0.0, [scenery, Obstacle.box(0, 9, 3, 3, vx=2)])
+    places = np.array([0, 2.5, 300, 595, 600, 9j])
+    assert surroundings.around(0j, 1.0).encloses(places).tolist() == [1, 0, 1, 1, 0, 1]
+    assert surroundings.standing(0j, 1.0).encloses(places).tolist() == [1, 0, 1, 1, 0, 0]
