@@ -87,7 +87,7 @@ class Navigator:
 
     def move(self, placement: Placement) -> None:
         """Move the task, with all progress on it."""
-        for part in {self.path, self._route, self._end}:
+        for part in {self.path, self._route, self._end, self._searcher}:
             if part is not None:
                 part.move(placement)
 

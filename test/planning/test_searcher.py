@@ -1,9 +1,14 @@
+import cmath
+
+import pytest
+
 from bicycle_mpc import Obstacle, Settings, Vehicle
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.models.state import State
 from bicycle_mpc.planning.manoeuvre import Gears, Place
 from bicycle_mpc.planning.requests import Request
 from bicycle_mpc.planning.searcher import Searcher
+from bicycle_mpc.planning.segment import Placement
 from bicycle_mpc.world.surroundings import Surroundings
 
 LIMITS = Limits(Vehicle.load("c_class"), Settings())
@@ -43,3 +48,20 @@ def test_requests_are_tried_in_turn_and_the_last_failure_is_kept():
     failing = searcher()
     assert failing.advance(0.0, at_rest(0.0), LIMITS, lambda: [IN_THE_WALL]) is None
     assert "no room" in failing.failure and not failing.busy
+
+
+@pytest.mark.parametrize("shift", [0.2j, 3j])
+def test_a_path_ends_where_a_correction_during_its_search_has_put_the_goal(shift):
+    def end(correction):
+        searching, requests = searcher(), [BEHIND_THE_WALL]
+
+        def at_rest(time):
+            if time == 0.05:
+                searching.move(Placement(correction))
+                requests[0] = BEHIND_THE_WALL._replace(target=Place(80.0, correction.imag))
+            return State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+        run = first_answer(searching, at_rest, requests)[0].runs[-1]
+        return complex(run.x[-1], run.y[-1]) + cmath.rect(LIMITS.vehicle.rear_length, run.yaw[-1])
+
+    assert end(shift) == pytest.approx(80 + shift, abs=0.02)
