@@ -1,5 +1,6 @@
 """Turns what real sensors give, a moving sweep or a cloud of points, into one level scan."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -54,10 +55,11 @@ class CloudSettings(Declared):
             )
 
 
-def placed_scan(scan: Scan, first: Array, last: Array) -> Scan:
+def placed_scan(scan: Scan, first: Array, last: Array, car: Pose, body: Footprint) -> Scan:
     """An evenly spaced `scan` as if it were all taken at the time of its last beam.
 
     `first` and `last` take the sensor's frame to the fixed frame, at its first and last beam.
+    `car` is where the car is at the last.
     """
     if abs(last[2, 2]) < _LEAST_LEVEL:
         tilt = math.degrees(math.acos(abs(last[2, 2])))
@@ -71,6 +73,10 @@ def placed_scan(scan: Scan, first: Array, last: Array) -> Scan:
         x_axis, y_axis = (last[0, :2] + 1j * last[1, :2]) * np.exp(-1j * end.yaw)
         early = np.linspace(1.0, 0.0, len(angles))
         seen = x_axis * np.cos(scan.angles) + y_axis * np.sin(scan.angles)
+        # Returns from the body ride along, and would be left behind it as phantoms.
+        places = end.place + cmath.rect(1.0, end.yaw) * seen * np.where(returned, ranges, 0.0)
+        own = returned & _is_on_body(places, car, body)
+        ranges, returned = np.where(own, np.nan, ranges), returned & ~own
         seen *= np.exp(1j * math.remainder(start.yaw - end.yaw, math.tau) * early)
         seen[returned] = seen[returned] * ranges[returned] + early[returned] * end.local(
             start.place
@@ -96,10 +102,8 @@ def cloud_scan(
     low = heights < settings.points_min_height
     places = points[~low & (heights <= settings.points_max_height)] @ motion[:2, :3].T
     places = places[:, 0] + 1j * places[:, 1] + complex(*motion[:2, 3])
-    on_car = car.local(places)
     # Now, or a return from the bonnet would hide all that lies beyond it.
-    places = places[body.distance(on_car.real, on_car.imag) > _BODY_PAD * body.half_width]
-    seen = sensor.local(places)
+    seen = sensor.local(places[~_is_on_body(places, car, body)])
 
     count = round(settings.points_field_of_view / _CLOUD_STEP)
     angles = _CLOUD_STEP * (np.arange(count) - count // 2)
@@ -112,6 +116,11 @@ def cloud_scan(
         blind = min(drop / max(steepest, _LEAST_DEPRESSION), settings.points_range / 2)
     pose = sensor.place.real, sensor.place.imag, sensor.yaw
     return Scan(ranges, angles, pose, np.minimum(ranges, blind), settings.points_range)
+
+
+def _is_on_body(places: Array, car: Pose, body: Footprint) -> np.ndarray:
+    on_car = car.local(places)
+    return body.distance(on_car.real, on_car.imag) <= _BODY_PAD * body.half_width
 
 
 def _level_pose(motion: Array) -> Pose:

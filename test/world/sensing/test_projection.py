@@ -20,6 +20,11 @@ def motion(x=0.0, y=0.0, z=0.0, roll=0.0, pitch=0.0, yaw=0.0):
     return matrix
 
 
+def placed(scan, first, last):
+    """From a sensor at the middle of a small car."""
+    return placed_scan(scan, first, last, Pose(complex(*last[:2, 3]), 0.0), Footprint(0.25, 0.15))
+
+
 def returns(scan):
     x, y, yaw = scan.pose
     hit = np.isfinite(scan.ranges)
@@ -32,14 +37,14 @@ def returns(scan):
 def test_any_level_mounting_puts_returns_where_tf_does(mount):
     pose, angles = motion(1, 2, 0.3, **mount), np.linspace(2, -2, 801)
     ranges = np.where(np.arange(801) == 300, 5.0, np.inf)
-    (found,) = returns(placed_scan(Scan(ranges, angles, (0, 0, 0)), pose, pose))
+    (found,) = returns(placed(Scan(ranges, angles, (0, 0, 0)), pose, pose))
     x, y, *_ = pose @ [5 * math.cos(0.5), 5 * math.sin(0.5), 0, 1]
     assert found == pytest.approx(complex(x, y), abs=0.015)
 
 
 def test_a_sensor_on_its_side_is_refused():
     with pytest.raises(InputError, match="tilted 90°"):
-        placed_scan(Scan([1], [0], (0, 0, 0)), motion(), motion(roll=math.pi / 2))
+        placed(Scan([1], [0], (0, 0, 0)), motion(), motion(roll=math.pi / 2))
 
 
 def test_a_sweep_from_a_moving_car_shows_a_straight_wall():
@@ -48,7 +53,7 @@ def test_a_sweep_from_a_moving_car_shows_a_straight_wall():
     ranges = [lidar.scan((0.5 * s, 0, 0.2 * s), wall).ranges[i] for i, s in enumerate(shares)]
     scan = Scan(ranges, lidar.angles, (0, 0, 0))
     assert np.ptp(returns(scan).real) > 0.5
-    found = returns(placed_scan(scan, motion(), motion(x=0.5, yaw=0.2)))
+    found = returns(placed(scan, motion(), motion(x=0.5, yaw=0.2)))
     assert found.real == pytest.approx(5.0, abs=0.05)
 
 
@@ -78,5 +83,13 @@ def test_a_cloud_in_a_ground_frame_is_seen_from_the_car():
 def test_a_return_survives_being_moved_onto_a_beam_that_has_none(nothing):
     angles, ranges = np.radians(np.arange(360)), np.full(360, nothing)
     ranges[58:63] = 2.0
-    placed = placed_scan(Scan(ranges, angles, (0, 0, 0), 0.1, 12.0), motion(), motion(x=0.3))
-    assert np.count_nonzero((placed.ranges > 1) & (placed.ranges < 3)) >= 4
+    moved = placed(Scan(ranges, angles, (0, 0, 0), 0.1, 12.0), motion(), motion(x=0.3))
+    assert np.count_nonzero((moved.ranges > 1) & (moved.ranges < 3)) >= 4
+
+
+def test_a_fast_car_does_not_leave_its_own_aerial_behind_it():
+    angles, ranges = np.radians(np.arange(360) - 180), np.full(360, np.inf)
+    ranges[5:15], ranges[178:183] = 0.2, 3.0
+    found = returns(placed(Scan(ranges, angles, (0, 0, 0)), motion(), motion(x=0.6)))
+    assert found.real == pytest.approx([3.3] * len(found), abs=0.02)
+    assert len(found) >= 4

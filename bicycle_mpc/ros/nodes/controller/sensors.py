@@ -53,6 +53,8 @@ class _SweepFeed(Feed):
     ) -> None:
         super().__init__(node, frames, inbox)
         self._controller, self._options = controller, options
+        car = controller.vehicle
+        self._body = Footprint(car.length / 2, car.width / 2, car.body_offset)
         self._mount = planar_motion(
             options.sensor_x, options.sensor_y, options.sensor_yaw, options.sensor_z
         )
@@ -64,6 +66,10 @@ class _SweepFeed(Feed):
         if self._is_mounted(frame):
             return self._frames.vehicle_at(time).dot(self._mount)
         return self._frames.lookup(frame, time)
+
+    def _car(self, time: float) -> Pose:
+        x, y, yaw = planar_pose(self._frames.vehicle_at(time))
+        return Pose(complex(x, y), float(yaw))
 
     def _awaited(self, frame: str) -> str:
         return self._frames.fixed if self._is_mounted(frame) else frame
@@ -95,12 +101,13 @@ class ScanFeed(_SweepFeed):
         if self._frames.knows_vehicle:
             last = first + sweep.duration
             try:
-                poses = [self._pose(sweep.frame, time) for time in (first, last)]
+                start, end = (self._pose(sweep.frame, time) for time in (first, last))
+                car = self._car(last)
             except TransformError:
                 if self.heard_at is None:  # it began before the first pose of the car
                     return
                 raise
-            self._add(last, placed_scan(sweep.scan, *poses))
+            self._add(last, placed_scan(sweep.scan, start, end, car, self._body))
 
 
 class CloudFeed(_SweepFeed):
@@ -109,8 +116,6 @@ class CloudFeed(_SweepFeed):
     ) -> None:
         inbox = Inbox(node, PointCloud2, "points", self._read, _BACKLOG, _LARGEST_MESSAGE)
         super().__init__(node, frames, inbox, controller, options)
-        car = controller.vehicle
-        self._body = Footprint(car.length / 2, car.width / 2, car.body_offset)
         self._worker = Worker()
         self._flattening: deque[tuple[float, Future[Scan]]] = deque()
 
@@ -141,9 +146,8 @@ class CloudFeed(_SweepFeed):
 
     def _place(self, frame: str, time: float, points: Array, _: Array) -> None:
         if self._frames.knows_vehicle and len(self._flattening) < _BACKLOG:
-            x, y, yaw = planar_pose(self._frames.vehicle_at(time))
             aboard = self._is_mounted(frame) or self._frames.rides_on_vehicle(frame)
-            car, motion = Pose(complex(x, y), float(yaw)), self._pose(frame, time)
+            car, motion = self._car(time), self._pose(frame, time)
             job = partial(cloud_scan, points, motion, car, self._body, self._options, aboard)
             self._flattening.append((time, self._worker.submit(job, len(points) < _SMALL_CLOUD)))
 
