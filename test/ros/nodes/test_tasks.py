@@ -12,6 +12,7 @@ from bicycle_mpc.control.supervisor import SafetyLimits, Supervisor
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages.conversions import header
 from bicycle_mpc.ros.messages.routes import read_path, read_unpacked_path
+from bicycle_mpc.ros.nodes.controller import follow_path_server
 from bicycle_mpc.ros.nodes.controller.ego import Ego
 from bicycle_mpc.ros.nodes.controller.frames import Frames
 from bicycle_mpc.ros.nodes.controller.nav2 import Nav2
@@ -118,7 +119,15 @@ def test_a_path_that_is_slow_to_read_does_not_replace_a_later_goal(bench, rig, l
     assert isinstance(bench.tasks.current, Goal)
 
 
-def test_cancel_ends_a_goal_that_was_accepted_since_the_last_command(bench, rig, local):
+def test_cancel_ends_a_goal_that_is_still_being_read(bench, rig, local, monkeypatch):
+    reading, may_finish = threading.Event(), threading.Event()
+
+    def read_slowly(path, pause):
+        reading.set()
+        may_finish.wait(60)
+        return read_unpacked_path(path)
+
+    monkeypatch.setattr(follow_path_server, "read_unpacked_path", read_slowly)
     action = pytest.importorskip("nav2_msgs.action").FollowPath
     node, supervisor = local.node, Supervisor(bench.controller.vehicle, SafetyLimits())
     ego = Ego(node, Interface(), OdometryOptions(), bench.frames, supervisor, node.now, print)
@@ -128,8 +137,10 @@ def test_cancel_ends_a_goal_that_was_accepted_since_the_last_command(bench, rig,
     rig.until(client.server_is_ready)
     rig.wait(0.3)  # for the server to discover the client in turn
     sent = client.send_goal_async(action.Goal(path=rig.path(LINE)))
-    rig.until(lambda: sent.done() and nav2._server.goals)
+    rig.until(lambda: sent.done() and reading.is_set())
+    nav2.update(node.now())
     nav2.cancel()
+    may_finish.set()
     result = sent.result().get_result_async()
     rig.until(result.done)
     assert result.result().result.error_code == action.Result.INVALID_CONTROLLER

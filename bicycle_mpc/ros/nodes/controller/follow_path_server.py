@@ -29,19 +29,22 @@ _FREED_AT_ONCE = 200  # poses
 class PathGoal:
     """An accepted goal. Its methods may be called from the control thread."""
 
-    def __init__(
-        self, action: Any, handle: Any, executor: SingleThreadedExecutor, reach: float
-    ) -> None:
+    def __init__(self, action: Any, handle: Any, executor: SingleThreadedExecutor) -> None:
         self._action = action
         self._handle = handle
-        self.path: Poses | InputError = _read(handle.request.path)
-        self.progress = PathProgress(self.path, reach) if isinstance(self.path, Poses) else None
+        self.path: Poses | InputError | None = None  # None until it has been read
+        self.progress: PathProgress | None = None
         self.outcome = Future(executor=executor)
         self.outcome.add_done_callback(lambda _: None)  # which wakes the executor
 
     @property
     def is_cancelled(self) -> bool:
         return self._handle.is_cancel_requested
+
+    def read(self, reach: float) -> None:
+        path = _read(self._handle.request.path)
+        self.progress = PathProgress(path, reach) if isinstance(path, Poses) else None
+        self.path = path  # last, since the control thread goes by it
 
     def report(self, progress: Progress) -> None:
         self._handle.publish_feedback(feedback_message(self._action, progress))
@@ -103,8 +106,12 @@ class FollowPathServer:
             self._owner.get_logger().warning(f"follow_path: {error!r}", throttle_duration_sec=5)
 
     async def _execute(self, handle: Any) -> Any:
-        goal = PathGoal(self._action, handle, self._executor, self._reach)
-        self.goals.append(goal)
+        goal = PathGoal(self._action, handle, self._executor)
+        self.goals.append(goal)  # first, so that it can be cancelled while it is read
+        try:
+            goal.read(self._reach)
+        finally:  # or it would hold up all later goals
+            goal.path = goal.path or InputError("it cannot be read")
         failure, cause = await goal.outcome
         if handle.is_cancel_requested:
             handle.canceled()

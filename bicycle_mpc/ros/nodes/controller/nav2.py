@@ -59,7 +59,9 @@ class Nav2(TaskSource):
         return "" if self._driving else "waiting for a follow_path goal"
 
     def update(self, now: float) -> None:
-        self._take_goals(now)
+        goals = self._server.goals
+        while goals and (path := goals[0].path) is not None:
+            self._replace(goals.popleft(), path, now)
         if self._goal and self._goal.is_cancelled:
             self._end()
         elif self._goal and (failure := self._failure(now)):
@@ -86,35 +88,35 @@ class Nav2(TaskSource):
         return ""
 
     def cancel(self) -> None:
-        self._take_goals(self._node.now())  # or a replan just accepted would drive on
-        self._end(Failure.INVALID_CONTROLLER, "the cancel service was called")
+        self._end_all("the cancel service was called")
 
     def shift_clock(self, seconds: float) -> None:
         self._end(Failure.TF_ERROR, "the clock jumped back")
         self._reported_at = -math.inf
 
     def close(self) -> None:
-        self._take_goals(self._node.now())
-        self._end(Failure.INVALID_CONTROLLER, "the controller is shutting down")
+        self._end_all("the controller is shutting down")
         self._server.close()
         super().close()
 
-    def _take_goals(self, now: float) -> None:
+    def _end_all(self, cause: str) -> None:
+        """Those just accepted too, or a replan would drive on."""
         while self._server.goals:
-            self._replace(self._server.goals.popleft(), now)
+            self._server.goals.popleft().finish(Failure.INVALID_CONTROLLER, cause)
+        self._end(Failure.INVALID_CONTROLLER, cause)
 
-    def _replace(self, goal: PathGoal, now: float) -> None:
+    def _replace(self, goal: PathGoal, path: Poses | InputError, now: float) -> None:
         """The old path is driven until the new is ready. As in Nav2, patience is not renewed."""
         if self._goal:
             self._goal.finish(None, "a newer goal replaced it")
         else:
             self._ready_at = self._moved_at = now
         self._goal, self._progress = goal, None
-        if isinstance(goal.path, InputError):
-            self._end(Failure.INVALID_PATH, f"the path is refused: {goal.path}")
+        if isinstance(path, InputError):
+            self._end(Failure.INVALID_PATH, f"the path is refused: {path}")
         else:
-            answer = partial(self._answer, goal.path, goal.progress)
-            self._tasks.request(goal.path, False, now, answer)
+            answer = partial(self._answer, path, goal.progress)
+            self._tasks.request(path, False, now, answer)
 
     def _answer(self, path: Poses, progress: PathProgress | None, error: InputError | None) -> None:
         if isinstance(error, TransformError):
