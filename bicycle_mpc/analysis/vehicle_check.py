@@ -2,7 +2,6 @@
 
 import math
 
-from bicycle_mpc.declarations import declarations
 from bicycle_mpc.models.plausibility import implausible_values
 from bicycle_mpc.models.stability import (
     critical_speed,
@@ -12,7 +11,7 @@ from bicycle_mpc.models.stability import (
     understeer_gradient,
 )
 from bicycle_mpc.models.vehicle import Vehicle
-from bicycle_mpc.models.vehicle_file import VehicleFile
+from bicycle_mpc.models.vehicle_file import VehicleFile, vehicle_line
 
 _ROWS = (("paper", False), ("refined", False), ("refined", True))
 
@@ -42,12 +41,10 @@ def _values(file: VehicleFile) -> list[str]:
     if not (file.origin or file.assumed):
         return []
     lines = ["", f"{file.origin} These lines make a complete vehicle file:".strip()]
-    for declared in declarations(Vehicle):
-        name, value = declared.name, getattr(file.vehicle, declared.name)
+    for name, value in vars(file.vehicle).items():
         source = "assumed" if name in file.assumed else "" if name in file.stated else "default"
         if value is not None and (source != "default" or value not in (0, 1)):
-            remark = ", ".join(filter(None, (declared.unit, source)))
-            lines.append(f"  {f'{name}: {value:.6g}':<30}# {remark}".rstrip("# "))
+            lines.append("  " + vehicle_line(name, float(f"{value:.6g}"), source))
     return lines
 
 

@@ -1,10 +1,12 @@
-"""Makes a vehicle of a file's keys, assuming what is typical where they do not say."""
+"""A vehicle file: its lines, and the vehicle that its keys make, typical where they do not say."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, replace
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import yaml
 
 from bicycle_mpc.declarations import declarations, from_mapping, nearest_name
 from bicycle_mpc.errors import InputError, located, warn
@@ -57,6 +59,13 @@ def vehicle_from_mapping(content: Any, place: object = "vehicle") -> Vehicle:
     found = _of_keys(content, None)
     found.warn_of_assumptions(place)
     return found.vehicle
+
+
+def vehicle_line(name: str, value: float, remark: str = "") -> str:
+    """One key of a vehicle file, with its unit and `remark` as a comment."""
+    entry = yaml.safe_dump({name: float(value)}).strip()
+    comment = ", ".join(filter(None, (_DECLARED[name].unit, remark)))
+    return f"{entry:<28}  # {comment}" if comment else entry
 
 
 def _of_keys(content: Mapping[str, Any], folder: Path | None) -> VehicleFile:

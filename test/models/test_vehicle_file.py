@@ -80,12 +80,13 @@ def test_commonroads_file_agrees_with_its_own_model():
 
 
 def test_check_shows_what_was_assumed_as_a_complete_file(save, capsys):
-    assert main(["check", str(save(AUTOWARE))]) == 0
+    assert main(["check", str(save(AUTOWARE + "rolling_resistance: 0.00123456"))]) == 0
     lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("  ")]
     remarks = {line.split(":")[0].strip(): line.partition("# ")[2] for line in lines}
     assert (remarks["mass"], remarks["length"]) == ("kg, assumed", "m")
     assert remarks["max_speed"] == "m/s, default"
-    assert Vehicle.load(save("\n".join(lines))).length == 4
+    car = Vehicle.load(save("\n".join(lines)))
+    assert (car.length, car.rolling_resistance) == (4, 0.00123456)  # the longest line too
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from bicycle_mpc.analysis.identification.estimates import Estimate
 from bicycle_mpc.analysis.identification.identify import HORIZON, Identification
 from bicycle_mpc.analysis.identification.unknowns import VEHICLE_KEYS
 from bicycle_mpc.files.yaml_file import FORMAT_VERSION
+from bicycle_mpc.models.vehicle_file import vehicle_line
 
 _GIVEN = ("mass", "front_length", "rear_length")
 
@@ -62,19 +63,19 @@ def vehicle_text(result: Identification, log_name: str) -> str:
     if result.failure:
         lines += _comment(f"DO NOT DRIVE WITH THIS FILE. {result.failure}")
     lines += [f"version: {FORMAT_VERSION}", "", "# As given."]
-    lines += [_entry(name, getattr(result.vehicle, name)) for name in _GIVEN]
+    lines += [vehicle_line(name, getattr(result.vehicle, name)) for name in _GIVEN]
 
     lines += ["", "# Fitted, each with its 95 % interval."]
     for estimate in result.estimates:
         if estimate.doubt:
             lines += _comment(f"NOT DETERMINED: {estimate.name}. {estimate.doubt.capitalize()}.")
-        lines.append(_entry(estimate.name, estimate.value, interval(estimate)))
+        lines.append(vehicle_line(estimate.name, estimate.value, interval(estimate)))
     lines += [line for text in advice(result) for line in _comment(text)]
 
     lines += ["", "# Defaults that the log was not asked about: CHECK EACH before driving."]
     for name in default_names(result):
         description = VEHICLE_KEYS[name].description.partition(";")[0].lower()
-        lines.append(_entry(name, round(getattr(result.vehicle, name), 3), description))
+        lines.append(vehicle_line(name, round(getattr(result.vehicle, name), 3), description))
     return "\n".join(lines) + "\n"
 
 
@@ -82,8 +83,3 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(
         text, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
     )
-
-
-def _entry(name: str, value: float, remark: str = "") -> str:
-    number = ".inf" if value == float("inf") else repr(value)
-    return f"{name}: {number}  # {', '.join(filter(None, (VEHICLE_KEYS[name].unit, remark)))}"
