@@ -75,12 +75,10 @@ class Scenario:
                 f"{path}: --column, --unit, --topic and --origin are for route files; "
                 "a scenario has the keys columns, units, topic and origin under route"
             )
-        content = read_yaml(path)
+        content = read_yaml(path) | ({"vehicle": car} if car else {})
         with located(path):
             scenario = cls.from_mapping(content, path.stem, path.parent)
-        if speed is not None:
-            scenario = _at_speed(scenario, speed)
-        return dataclasses.replace(scenario, vehicle=car or scenario.vehicle)
+        return scenario if speed is None else _at_speed(scenario, speed)
 
     @classmethod
     def from_mapping(cls, content: dict[str, Any], name: str, folder: Path = Path()) -> "Scenario":

@@ -54,6 +54,11 @@ def test_a_route_that_starts_in_reverse_starts_facing_away(load):
     assert scenario.start[2] == pytest.approx(-math.pi / 2)
 
 
+def test_another_vehicle_starts_with_its_own_rear_axle_on_the_route(load):
+    text = "route: {points: [[0, 0], [9, 0]], speed: 1, reference_point: rear_axle}"
+    assert load(text, vehicle="f1tenth").start[0] == pytest.approx(SMALL.rear_length)
+
+
 def test_another_speed_keeps_the_directions_and_allows_the_time(load):
     text = "route: {points: [[0, 0], [9, 0], [4, 0]], speed: [4, 4, -2]}\ntime_limit: 10"
     scenario = load(text, speed=1, vehicle="f1tenth")
