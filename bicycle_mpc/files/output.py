@@ -52,8 +52,9 @@ def claim_folder(
             folder.mkdir(parents=True)  # of two runs in the same second, only one succeeds
         except OSError:
             folder = Path("runs", f"{stem}-{uuid.uuid4().hex[:6]}")
+    ours = _untouched(folder, name) if rerun else {}
     for file in files:
-        claim_file(folder / file, force or (rerun and _is_untouched(folder, file, name)))
+        claim_file(folder / file, force or file in ours)
     return folder
 
 
@@ -61,7 +62,8 @@ def write_results(
     folder: Path, name: str, summary: Mapping[str, Any], files: Iterable[tuple[str, str | bytes]]
 ) -> None:
     """Write each (file, content) as it comes, and keep `SUMMARY_FILE` listing their checksums."""
-    checksums = {SUMMARY_FILE: _checksum(name, json.dumps(summary))}
+    # What an earlier run left stays listed, or the next would take it for the user's.
+    checksums = _untouched(folder, name) | {SUMMARY_FILE: _checksum(name, json.dumps(summary))}
     for file, content in files:
         write_whole(folder / file, content)
         checksums[file] = _checksum(name, content)
@@ -69,16 +71,22 @@ def write_results(
         write_whole(folder / SUMMARY_FILE, text + "\n")
 
 
-def _is_untouched(folder: Path, file: str, name: str) -> bool:
+def _untouched(folder: Path, name: str) -> dict[str, str]:
+    """The checksums of the files that `write_results` left under `name`, and nobody has changed."""
     try:
-        if not ((folder / SUMMARY_FILE).is_file() and (folder / file).is_file()):
-            return False
+        if not (folder / SUMMARY_FILE).is_file():
+            return {}
         summary = json.loads((folder / SUMMARY_FILE).read_bytes())
-        expected = summary.pop("checksums")[file]
-        content = json.dumps(summary) if file == SUMMARY_FILE else (folder / file).read_bytes()
+        listed = summary.pop("checksums")
+        found = {
+            path.name: _checksum(name, path.read_bytes())
+            for path in folder.iterdir()
+            if path.name in listed and path.is_file()
+        }
+        found[SUMMARY_FILE] = _checksum(name, json.dumps(summary))
+        return {file: value for file, value in listed.items() if found.get(file, "") == value}
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        return False  # someone else's file of that name
-    return expected == _checksum(name, content)
+        return {}  # someone else's file of that name
 
 
 def _checksum(name: str, content: str | bytes) -> str:

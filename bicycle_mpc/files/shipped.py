@@ -20,7 +20,7 @@ def config_folder() -> Path:
 
 
 def shipped_names(kind: str) -> list[str]:
-    """The names of the shipped `vehicles`, `settings` or `scenarios`."""
+    """The names of the shipped `vehicles`, `settings`, `scenarios` or `maps`."""
     return sorted(path.stem for path in (config_folder() / kind).glob("*.yaml"))
 
 

@@ -88,6 +88,15 @@ def test_only_a_rerun_of_the_same_name_may_replace_results(results, tmp_path):
             results(**other)
 
 
+def test_a_file_that_one_rerun_leaves_out_may_be_replaced_by_the_next(results, tmp_path):
+    write_results(tmp_path, "lap", {"time": 0.2}, [("b.csv", "")])
+    assert results() == tmp_path
+    (tmp_path / "a.csv").write_text("my note")
+    write_results(tmp_path, "lap", {"time": 0.3}, [("b.csv", "")])
+    with pytest.raises(InputError, match="already exists"):
+        results()
+
+
 @pytest.mark.parametrize(
     ("file", "edit"),
     [
