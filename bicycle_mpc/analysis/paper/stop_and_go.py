@@ -89,7 +89,7 @@ def _plot(runs: dict[str, Run]) -> Html:
     figure = new_figure(4.8)
     grid = figure.add_gridspec(3, 2)
     path = figure.add_subplot(grid[:, 0], xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    speed = figure.add_subplot(grid[0, 1], ylabel="u (m/s)")
+    speed = figure.add_subplot(grid[0, 1], ylabel="speed (m/s)")
     acceleration = figure.add_subplot(grid[1, 1], ylabel="acceleration (m/s²)", sharex=speed)
     steering = figure.add_subplot(grid[2, 1], ylabel="steering (rad)", sharex=speed)
     steering.set_xlabel("time (s)")
