@@ -30,8 +30,10 @@ def test_the_spline_is_the_usual_one(count, closed):
     if closed:
         points[-1] = points[0]
     at = np.linspace(knots[0], knots[-1], 1000)
-    usual = CubicSpline(knots, points, bc_type="periodic" if closed else "not-a-knot")
-    assert spline(knots, points, closed, at) == pytest.approx(usual(at), abs=1e-9)
+    # One coordinate at a time: old SciPy mixes them up in a closed spline of three points.
+    ends = "periodic" if closed else "not-a-knot"
+    usual = np.transpose([CubicSpline(knots, each, bc_type=ends)(at) for each in points.T])
+    assert spline(knots, points, closed, at) == pytest.approx(usual, abs=1e-9)
 
 
 @pytest.mark.parametrize("count", [1, 2, 400, 501, 2401, 2402, 20_000])
