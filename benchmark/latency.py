@@ -19,7 +19,8 @@ from bicycle_mpc.ros.messages.command_formats import command_format
 from bicycle_mpc.ros.messages.conversions import odometry_message, seconds
 from bicycle_mpc.ros.nodes.base import StoppableNode
 from bicycle_mpc.ros.nodes.options import Interface
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 CAR = Vehicle.load("c_class")
 JOINT = command_format(Interface(), CAR)

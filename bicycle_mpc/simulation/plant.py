@@ -10,7 +10,7 @@ from bicycle_mpc.models.actuators import DelayLine, Demand, lag_factors
 from bicycle_mpc.models.state import YAW_RATE, State, V
 from bicycle_mpc.models.vehicle import GRAVITY, Vehicle
 from bicycle_mpc.simulation.chassis import Chassis, Effort, EquationChassis
-from bicycle_mpc.simulation.plant_settings import PlantSettings as PlantSettings
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 PLANT_STEP = 0.01  # s
 _CRAWL = 0.2  # m/s: below this, a speed loop that is asked for 0 applies the brakes fully

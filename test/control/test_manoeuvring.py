@@ -9,7 +9,8 @@ import pytest
 
 from bicycle_mpc import Controller, InputError, Obstacle, Route, Settings, Vehicle
 from bicycle_mpc.models.algebra import wrap_angle
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 CARS = {"c_class": (5.0, 2.0), "f1tenth": (0.9, 0.7)}  # a turning radius, and a speed
 SIXTY, FORTY_THREE = math.radians(60), math.radians(43)

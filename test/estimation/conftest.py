@@ -6,7 +6,8 @@ import pytest
 
 from bicycle_mpc import Controller, Route, Settings, Vehicle
 from bicycle_mpc.models.state import State
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 RATE = 20
 

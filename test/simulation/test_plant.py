@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bicycle_mpc import Vehicle
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 
 def plant(speed=0.0, **settings):

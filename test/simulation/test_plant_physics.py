@@ -10,7 +10,8 @@ import pytest
 from bicycle_mpc import InputError, Vehicle
 from bicycle_mpc.models.state import State
 from bicycle_mpc.models.vehicle import GRAVITY
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 C_CLASS, F1TENTH = Vehicle.load("c_class"), Vehicle.load("f1tenth")
 BUS = Vehicle(12000, 150000, 3.6, 2.4, 4e5, 7e5, length=12, width=2.5)

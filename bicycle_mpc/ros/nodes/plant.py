@@ -27,7 +27,8 @@ from bicycle_mpc.ros.nodes.loading import RouteFileOptions, load_world
 from bicycle_mpc.ros.nodes.options import Interface, PlantOptions
 from bicycle_mpc.ros.nodes.parameters import Parameters
 from bicycle_mpc.ros.nodes.plant_sensors import PlantSensors
-from bicycle_mpc.simulation.plant import PLANT_STEP, Plant, PlantSettings
+from bicycle_mpc.simulation.plant import PLANT_STEP, Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 _LONGEST_CATCH_UP = 2.0  # s: a longer gap is a jump of the clock, not time that the car has lived
 

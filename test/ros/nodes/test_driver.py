@@ -11,7 +11,8 @@ from bicycle_mpc.control.supervisor import Inputs, Mode, SafetyLimits, Superviso
 from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.nodes.controller.driver import Driver
 from bicycle_mpc.ros.nodes.controller.schedule import Schedule
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 CAR = Vehicle.load("c_class")
 PERIOD = 0.05

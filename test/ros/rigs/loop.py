@@ -14,7 +14,8 @@ from bicycle_mpc.models.state import State
 from bicycle_mpc.ros.messages import conversions, qos
 from bicycle_mpc.ros.messages.command_formats import SpeedDemand, command_format
 from bicycle_mpc.ros.nodes.options import Interface
-from bicycle_mpc.simulation.plant import Plant, PlantSettings
+from bicycle_mpc.simulation.plant import Plant
+from bicycle_mpc.simulation.plant_settings import PlantSettings
 
 from .processes import PATIENCE
 from .rig import Rig
