@@ -17,6 +17,8 @@ from bicycle_mpc.planning.yielding import behind_leader, best_stop, is_clear
 from bicycle_mpc.world.capsules import Capsules
 
 _MISS_COST = 1e2  # per car width beside the end
+_HASTE_COST = 2e2  # for all of the car's speed being too much
+_HARMLESS_HASTE = 1.05  # of the speed that a path allows
 _REACTION_TIME = 0.1  # s from a scan to the command that answers it
 _SETTLING_TIME = 0.2  # s before a lower speed limit, in which the brakes ease off
 
@@ -27,13 +29,13 @@ def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
     path = trace(segment, lateral, stations)
     profile = _unhindered(outlook, lateral, path, stations)
     if outlook.surroundings.is_empty and not outlook.fitting:
-        return profile
+        return _charged_for_haste(profile, path, outlook)
 
     sweep = Sweep(path, limits, segment.direction)
     profile = _within_sight(profile, sweep, outlook)
     standing, moving = outlook.vicinity.standing, outlook.vicinity.moving
     gaps = standing_gaps(sweep, standing, profile.distance, outlook.clearances.least, limits)
-    profile = _slowed_in_narrows(profile, gaps.least, limits)
+    profile = _charged_for_haste(_slowed_in_narrows(profile, gaps.least, limits), path, outlook)
     profile = profile._replace(nearby=gaps.nearby, gap_now=gaps.now, narrowest=gaps.least.min())
     closed = gaps.closed
     if outlook.fitting:
@@ -152,6 +154,16 @@ def _slowed_in_narrows(profile: SpeedProfile, gaps: Array, limits: Limits) -> Sp
     for end in (narrow, narrow + 1):
         limit[end] = np.minimum(limit[end], speed)
     return profile.capped(brake_in_time(limit, profile.distance, limits.braking), Reason.NARROW)
+
+
+def _charged_for_haste(profile: SpeedProfile, path: Samples, outlook: Outlook) -> SpeedProfile:
+    """A swerve or a gap that the car is already too fast for is not clear, however it looks."""
+    # What it is over the route's limits by is the same on every path.
+    speed = min(outlook.motion.speed, path.speed.item(0), profile.sight)
+    haste = speed - _HARMLESS_HASTE * max(profile.limit.item(0), outlook.limits.crawl_speed)
+    if haste <= 0:
+        return profile
+    return profile._replace(cost=profile.cost + _HASTE_COST * haste / speed)
 
 
 def _outside_corridor(outlook: Outlook, path: Samples, stations: Array) -> np.ndarray:
