@@ -84,7 +84,8 @@ def _function(steps: int, profile_size: int, lateral_size: int) -> casadi.Functi
 
     now, given, clock = MX.sym("now", 3), MX.sym("table", table.shape), MX.sym("clock")
     ahead = now[0] + now[1] * _Rules(*casadi.vertsplit(rules)).dt
-    after = _step()(now, *_looked_up(casadi.horzsplit(given), ahead), rules)
+    squared, bends = _looked_up(casadi.horzsplit(given), casadi.vertcat(now[0], ahead))
+    after = _step()(now, squared[-1], casadi.mmax(casadi.fabs(bends)), rules)
     step = casadi.Function("timetable_step", [now, clock, given, rules], [after])
     (motion,) = along(step, start, [MX.zeros(1, steps)], [table, rules])
 
@@ -109,7 +110,7 @@ def _looked_up(table: list[MX], places: MX) -> list[MX]:
 
 
 def _step() -> casadi.Function:
-    """The distance, speed and drive one step on, given the squared limit and the bend there."""
+    """The distance, speed and drive one step on, given the squared limit and the sharpest bend."""
     now, squared, curvature = SX.sym("now", 3), SX.sym("squared"), SX.sym("curvature")
     given = SX.sym("rules", len(_Rules._fields))
     (covered, speed, drive), rules = now.nonzeros(), _Rules(*given.nonzeros())

@@ -16,8 +16,9 @@ def test_a_limit_that_drops_is_met_where_it_begins(drive, vehicle):
     assert run.u[run.x > 30].max() < 2.07
 
 
-def test_grip_bounds_drive_braking_and_cornering_together(drive):
-    bend = np.r_[-8, 2j * (1 - np.exp(1j * np.linspace(0, np.pi / 2, 20))), 2 + 10j]
+@pytest.mark.parametrize("run_up", [8.0, 8.2, 8.4])
+def test_grip_bounds_drive_braking_and_cornering_together(drive, run_up):
+    bend = np.r_[-run_up, 2j * (1 - np.exp(1j * np.linspace(0, np.pi / 2, 20))), 2 + 10j]
     car = dataclasses.replace(Vehicle.load("f1tenth"), friction=0.4)
     run = drive(vehicle=car, route={"points": np.c_[bend.real, bend.imag], "speed": 6.0})
     assert run.succeeded
