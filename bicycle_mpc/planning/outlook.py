@@ -16,6 +16,7 @@ from bicycle_mpc.world.surroundings import Surroundings
 from bicycle_mpc.world.vicinity import Vicinity
 
 _SENSED_TIME = 2.5  # s before it would have to brake, from which the car heeds sensed points
+_COARSEST = 0.7  # car lengths between stations: more would close gaps that a small, fast car fits
 _FAIR_MISS = 0.15  # car widths
 _CLEARED_SHARE = 0.4  # of the gap that a search kept: the rest is for smoothing and noise
 
@@ -27,15 +28,18 @@ class Clearances(NamedTuple):
 
 class Extent(NamedTuple):
     time: float  # s ahead
+    least_time: float  # where that would spread the stations too far
     stations: int
 
     def covering(self, time: float) -> "Extent":
         """Longer if need be, with stations no further apart."""
         times = max(time / self.time, 1.0)
-        return Extent(times * self.time, math.ceil(times * (self.stations - 1)) + 1)
+        stations = math.ceil(times * (self.stations - 1)) + 1
+        return Extent(times * self.time, max(time, self.least_time), stations)
 
 
-CHOICE_EXTENT = Extent(5.0, 64)  # of the lateral offset. Speeds are planned to the horizon's end
+# Of the lateral offset. Speeds are planned to the horizon's end.
+CHOICE_EXTENT = Extent(5.0, 2.0, 64)
 
 
 class Outlook:
@@ -52,28 +56,25 @@ class Outlook:
         self.surroundings, self._stray = surroundings, stray
 
     @property
-    def for_choice(self) -> "Outlook":
-        """The part of it in which a lateral offset is chosen."""
-        if self._extent == CHOICE_EXTENT:
-            return self
-        rest = self.motion, self.surroundings, self._stray, self.limits
-        return Outlook(self.segment, CHOICE_EXTENT, *rest)
-
-    @cached_property
-    def grid(self) -> Array:
-        """Stations to past the stopping distance.
-
-        They are fixed to the segment and their spacing changes rarely, so a stop stays put.
-        """
-        (time, count), limits, speed = self._extent, self.limits, self.motion.speed
+    def _spacing(self) -> float:
+        """Of stations that reach past the stopping distance. It changes rarely."""
+        (time, least_time, count), limits, speed = self._extent, self.limits, self.motion.speed
         car = limits.vehicle
         soon = min(speed + car.max_acceleration * time / 2, max(self.segment.top_speed, speed))
         stopping = speed * (0.6 * speed / limits.braking + car.drive_lag)
-        reach, finest = max(soon * time, stopping) + 3 * car.length, car.length / 8
-        level = max(math.ceil(2 * math.log2(reach / (count - 1) / finest)), 0)
-        spacing = finest * 2 ** (level / 2)
+        needed, wanted = (
+            (reach + 3 * car.length) / (count - 1)
+            for reach in (max(soon * least_time, stopping), soon * time)
+        )
+        spacing, finest = max(needed, min(wanted, _COARSEST * car.length)), car.length / 8
+        return finest * 2 ** (max(math.ceil(2 * math.log2(spacing / finest)), 0) / 2)
+
+    @cached_property
+    def grid(self) -> Array:
+        """The stations are fixed to the segment, so that a stop stays put."""
+        spacing = self._spacing
         first = math.floor(self.motion.station / spacing)
-        return spacing * np.arange(first, first + count)
+        return spacing * np.arange(first, first + self._extent.stations)
 
     @cached_property
     def line(self) -> Samples:
@@ -114,3 +115,26 @@ class Outlook:
         if self.vicinity.moving.size:
             return _FAIR_MISS * car.width
         return 0.9 * NEAR_ENOUGH * car.length
+
+
+class ChoiceOutlook(Outlook):
+    """The part of an outlook in which a lateral offset is chosen, to be taken in `delay` s.
+
+    Its stations begin where the car will be by then. A path that began any sooner would have
+    left the present one, and so the car, before it was driven.
+    """
+
+    def __init__(self, whole: Outlook, delay: float = 0.0) -> None:
+        rest = whole.motion, whole.surroundings, whole._stray, whole.limits
+        super().__init__(whole.segment, CHOICE_EXTENT, *rest)
+        self.whole, self._delay = whole, delay
+
+    @cached_property
+    def grid(self) -> Array:
+        motion, delay = self.motion, self._delay
+        driven = delay * max(motion.speed + min(motion.acceleration, 0.0) * delay / 2, 0.0)
+        return motion.station + driven + self._spacing * np.arange(self._extent.stations)
+
+    @cached_property
+    def vicinity(self) -> Vicinity:
+        return self.whole.vicinity

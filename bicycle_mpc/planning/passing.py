@@ -40,8 +40,7 @@ def choose_sides(
     if not len(blocks.station):
         return [np.empty(0)]
     count, shift = len(chosen), _STEEPEST_SHIFT * spacing
-    solid = blocks.least[0] > -np.inf
-    openings = _openings(blocks.select(solid), count)
+    openings = _openings(blocks.select(blocks.least[0] > -np.inf), count)
     loyalties = np.interp(np.arange(count), (0.3 * count, 0.6 * count), (_LOYALTY, 0.0)).tolist()
     floors, ceilings, present = room[0].tolist(), room[1].tolist(), chosen.tolist()
     roomy = 2 * (limits.margin - limits.min_clearance)  # an opening with the margin on both sides
@@ -73,13 +72,18 @@ def choose_sides(
 
     choices = {}
     for *_, offsets in threads:
-        beside = np.array(offsets).take(blocks.station, mode="clip")
-        sides = solid * np.where(blocks.least[0] - beside < blocks.least[1] + beside, 1.0, -1.0)
-        # Where only the margin is at stake, a capsule keeps the side that it has elsewhere.
-        sides = np.where(solid, sides, np.sign(np.bincount(blocks.capsule, sides))[blocks.capsule])
+        sides = nearer_sides(blocks, np.array(offsets))
         sides[blocks.station >= passable] = 0
         choices[sides.astype(np.int8).tobytes()] = sides
     return list(choices.values())
+
+
+def nearer_sides(blocks: Blocks, offsets: Array) -> Array:
+    """The side of each block that a path with these offsets is on, or is nearer to."""
+    solid, beside = blocks.least[0] > -np.inf, offsets.take(blocks.station, mode="clip")
+    sides = solid * np.where(blocks.least[0] - beside < blocks.least[1] + beside, 1.0, -1.0)
+    # Where only the margin is at stake, a capsule keeps the side that it has elsewhere.
+    return np.where(solid, sides, np.sign(np.bincount(blocks.capsule, sides))[blocks.capsule])
 
 
 def _clipped(value: float, low: float, high: float) -> float:

@@ -10,8 +10,8 @@ from bicycle_mpc.planning.blocks import Blocks, Timing, find_blocks
 from bicycle_mpc.planning.dense_qp import DenseQp
 from bicycle_mpc.planning.lateral_offset import LateralOffset, no_offset
 from bicycle_mpc.planning.offset_qp import OffsetProgram
-from bicycle_mpc.planning.outlook import Outlook
-from bicycle_mpc.planning.passing import choose_sides
+from bicycle_mpc.planning.outlook import ChoiceOutlook
+from bicycle_mpc.planning.passing import choose_sides, nearer_sides
 from bicycle_mpc.planning.speed_planning import plan_speed
 from bicycle_mpc.planning.speed_profile import SpeedProfile, arrival_times
 from bicycle_mpc.planning.yielding import CONTACT_COST, STAND_OFF
@@ -26,15 +26,20 @@ _WORTH_CHANGING = 0.5  # car lengths of progress
 _NEGLIGIBLE_OFFSET = 0.005  # car widths
 
 Refinement = Generator[None, None, LateralOffset | None]
+REFINEMENT_STEPS = 5
 
 
 class PathChoice:
     """Candidates start as the `present` path does, whose speed `profile` they have to beat."""
 
     def __init__(
-        self, outlook: Outlook, present: LateralOffset | None, profile: SpeedProfile, qp: DenseQp
+        self,
+        outlook: ChoiceOutlook,
+        present: LateralOffset | None,
+        profile: SpeedProfile,
+        qp: DenseQp,
     ) -> None:
-        self._whole, self._outlook = outlook, outlook.for_choice
+        self._outlook = outlook
         self._present, self._profile, self._qp = present, profile, qp
 
     @property
@@ -51,11 +56,10 @@ class PathChoice:
         chosen, profile = self._present, self._profile
         for timing, crossing in self._attempts():
             blocks = self._blocks(timing, crossing)
-            choices = [] if self._are_harmless(blocks) else self._sides(blocks)
-            for sides in choices[:_CHOICES_TRIED]:
+            for sides in self._choices(blocks):
                 lateral = self._around(blocks, sides)
                 if lateral is not self._present:
-                    found = plan_speed(self._whole, lateral)
+                    found = plan_speed(self._outlook.whole, lateral)
                     if is_better(found, profile):
                         chosen, profile = lateral, found
                 if profile.cost == 0:
@@ -98,7 +102,8 @@ class PathChoice:
 
     @cached_property
     def _distance(self) -> Array:
-        return np.maximum(self._outlook.grid - self._outlook.motion.station, 0.0)
+        """To each station. The first stands for the car's own, since times are counted from it."""
+        return np.append(0.0, self._outlook.grid[1:] - self._outlook.motion.station)
 
     @cached_property
     def _start(self) -> LateralOffset:
@@ -117,6 +122,17 @@ class PathChoice:
         if self._present is not None or self._outlook.fitting:
             return False
         return not (blocks.preferred.max(axis=1) > 0).all(axis=0).any()
+
+    def _choices(self, blocks: Blocks) -> Iterator[Array]:
+        if self._are_harmless(blocks):
+            return
+        found = self._sides(blocks)[:_CHOICES_TRIED]
+        yield from found
+        # The search holds the body parallel to the line, so it misses a gap that is taken aslant.
+        if self._present is not None and len(blocks.station):
+            kept = nearer_sides(blocks, self._start.offset)
+            if not any(np.array_equal(kept, sides) for sides in found):
+                yield kept
 
     def _sides(self, blocks: Blocks) -> list[Array]:
         outlook = self._outlook

@@ -9,9 +9,9 @@ from bicycle_mpc.estimation.situation import Situation
 from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.lateral_offset import LateralOffset
 from bicycle_mpc.planning.offset_qp import OffsetProgram, offset_solver
-from bicycle_mpc.planning.outlook import CHOICE_EXTENT, Outlook
+from bicycle_mpc.planning.outlook import CHOICE_EXTENT, ChoiceOutlook, Outlook
 from bicycle_mpc.planning.path import Path
-from bicycle_mpc.planning.path_choice import PathChoice, Refinement, is_better
+from bicycle_mpc.planning.path_choice import REFINEMENT_STEPS, PathChoice, Refinement, is_better
 from bicycle_mpc.planning.reference import Reference
 from bicycle_mpc.planning.segment import Segment
 from bicycle_mpc.planning.speed_planning import plan_speed
@@ -66,8 +66,10 @@ class Planner:
         strayed = self._has_strayed(path, motion)
         outlook = Outlook(segment, self._extent, motion, surroundings, self.stray, limits)
         if strayed:
-            self._restart(self._from_the_car(outlook.for_choice, path, situation))
-        profile = self._improved(outlook, self._refined(outlook, situation.period))
+            self._restart(self._from_the_car(ChoiceOutlook(outlook), path, situation))
+        profile = self._improved(
+            outlook, self._refined(outlook, situation.period), situation.period
+        )
         timetable = self._timetable.of(profile, self._lateral, motion, limits)
         return Reference(segment, profile, motion, timetable)
 
@@ -99,7 +101,7 @@ class Planner:
         self._lateral, self._held = lateral, _Held(profile, self._time, _grounds(outlook))
         return profile
 
-    def _improved(self, outlook: Outlook, profile: SpeedProfile) -> SpeedProfile:
+    def _improved(self, outlook: Outlook, profile: SpeedProfile, period: float) -> SpeedProfile:
         """Looks for a better path now and then: at once if it is urgent, or else bit by bit."""
         motion, limits, world = outlook.motion, self.limits, outlook.surroundings.version
         braking = motion.speed * (_HURRY_TIME + motion.speed / (2 * limits.braking))
@@ -113,10 +115,12 @@ class Planner:
             urgent and profile.yields > motion.yielding
         ):
             self._chosen_at, self._world_at_choice, self._refinement = self._time, world, None
-            choice = PathChoice(outlook, self._lateral, profile, self._qp)
+            now = urgent or first
+            delay = 0.0 if now else period * math.ceil(REFINEMENT_STEPS / _steps_in(period))
+            choice = PathChoice(ChoiceOutlook(outlook, delay), self._lateral, profile, self._qp)
             if choice.needless:
                 return profile
-            if urgent or first:
+            if now:
                 lateral, profile = choice.best()
                 return (
                     profile if lateral is self._lateral else self._take(outlook, lateral, profile)
@@ -128,7 +132,7 @@ class Planner:
         """The present path's profile, unless a refinement now ends in a better path."""
         lateral = self._lateral
         try:
-            for _ in range(math.ceil(period / _STEP_TIME) if self._refinement else 0):
+            for _ in range(_steps_in(period) if self._refinement else 0):
                 next(self._refinement)  # type: ignore[arg-type]
         except StopIteration as finished:
             self._refinement, lateral = None, finished.value
@@ -173,15 +177,17 @@ class Planner:
         car, grid = self.limits.vehicle, outlook.grid
         wheel = situation.wheel + situation.steering_offset
         sideslip = math.atan(wheel * car.rear_length / car.wheelbase)
-        lead, behind = path.segment.direction * car.rear_length, path.station - grid.item(0)
+        lead = path.segment.direction * car.rear_length
         bend = (math.sin(sideslip) - math.sin(path.here.sideslip)) / lead
         shrink = max(1 - float(path.here.curvature) * path.offset, 0.2)
-        # The grid begins a little behind the car.
-        slope = shrink * math.tan(min(max(path.heading_error, -1.0), 1.0)) + (lead - behind) * bend
-        offset = path.offset - behind * (slope + behind * bend / 2)
-        values = (offset, slope, bend, path.heading_error)
+        slope = shrink * math.tan(min(max(path.heading_error, -1.0), 1.0)) + lead * bend
+        values = (path.offset, slope, bend, path.heading_error)
         here = LateralOffset(grid, *(np.full(len(grid), value) for value in values))
         return OffsetProgram(self._qp, outlook, here).merge()
+
+
+def _steps_in(period: float) -> int:
+    return max(math.ceil(period / _STEP_TIME), 1)
 
 
 def _motion(situation: Situation, path: Path, yielding: bool, limits: Limits) -> Motion:

@@ -9,11 +9,11 @@ from bicycle_mpc.limits import Limits
 from bicycle_mpc.planning.conflicts import closed_pieces, find_conflicts
 from bicycle_mpc.planning.corridor import excess
 from bicycle_mpc.planning.lateral_offset import LateralOffset, trace
-from bicycle_mpc.planning.outlook import Outlook
+from bicycle_mpc.planning.outlook import ChoiceOutlook, Outlook
 from bicycle_mpc.planning.segment import Samples, bend_speed, brake_in_time
 from bicycle_mpc.planning.speed_profile import Reason, SpeedProfile, spare_grip
-from bicycle_mpc.planning.sweep import NARROW_SHARE, Sweep, standing_gaps
-from bicycle_mpc.planning.yielding import behind_leader, best_stop, is_clear
+from bicycle_mpc.planning.sweep import NARROW_SHARE, Gaps, Sweep, standing_gaps
+from bicycle_mpc.planning.yielding import CONTACT_COST, behind_leader, best_stop, is_clear
 from bicycle_mpc.world.capsules import Capsules
 
 _MISS_COST = 1e2  # per car width beside the end
@@ -53,6 +53,7 @@ def plan_speed(outlook: Outlook, lateral: LateralOffset | None) -> SpeedProfile:
     if not len(conflicts.piece):
         return profile
     profile = best_stop(profile, hardest, conflicts, motion, limits)
+    profile = _charged_for_depth(profile, hardest, gaps, limits)
     if profile.blocked and closed.any() and not gaps.closed[closed.argmax()]:
         return profile._replace(reason=Reason.CORRIDOR)
     return profile
@@ -87,7 +88,7 @@ def _unhindered(
         limit = brake_in_time(
             np.minimum(limit, bend_speed(path.curvature, swing, limits)), distance, limits.braking
         )
-        if end <= outlook.for_choice.grid[-1]:
+        if end <= ChoiceOutlook(outlook).grid[-1]:
             miss = abs(value_at(end, lateral.stations, lateral.offset))
             cost = _MISS_COST * min(max(miss - outlook.fair_miss, 0.0) / limits.vehicle.width, 1.0)
     limit = _early_for_lower_limits(limit, path.speed_limit, distance, limits)
@@ -164,6 +165,17 @@ def _charged_for_haste(profile: SpeedProfile, path: Samples, outlook: Outlook) -
     if haste <= 0:
         return profile
     return profile._replace(cost=profile.cost + _HASTE_COST * haste / speed)
+
+
+def _charged_for_depth(
+    profile: SpeedProfile, hardest: int, gaps: Gaps, limits: Limits
+) -> SpeedProfile:
+    """Where no stop comes soon enough, a near miss beats a graze, and that beats a crash."""
+    reached = gaps.closed & (profile.distance[:-1] < max(profile.stop, profile.distance[hardest]))
+    if not reached.any():
+        return profile
+    depth = max(limits.min_clearance - gaps.least[reached].min(), 0.0) / limits.vehicle.width
+    return profile._replace(cost=profile.cost + CONTACT_COST * depth)
 
 
 def _outside_corridor(outlook: Outlook, path: Samples, stations: Array) -> np.ndarray:

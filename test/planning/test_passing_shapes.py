@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from bicycle_mpc import Route
 from bicycle_mpc.simulation.closed_loop import simulate
 from bicycle_mpc.simulation.metrics import states, summarise
 from bicycle_mpc.simulation.scenario import Scenario
@@ -33,6 +34,46 @@ def test_an_oncoming_lorry_is_passed_alike_however_it_is_drawn(drive, count):
     run = drive(route=ROAD, obstacles=obstacles, time_limit=4.5, **MOVING)
     assert run.min_clearance == pytest.approx(0.45, abs=0.05)
     assert run.u.min() > 7.5
+
+
+def race(obstacles, time_limit):
+    route = ROAD | {"half_width": 1.1}
+    content = {"vehicle": "f1tenth", "route": route, "rate": 40, "obstacles": obstacles}
+    return simulate(Scenario.from_mapping(content | MOVING | {"time_limit": time_limit}, "race"))
+
+
+@pytest.mark.parametrize("x", [8.6, 9.0, 9.4])
+def test_a_late_swerve_begins_where_the_car_is(x):
+    run = race([box(x, 50, 0.35, 0.3, events=[{"when": "time", "at": 0.5, "y": 0.02}])], 2.0)
+    assert summarise(run)["min_clearance"] > 0.06
+    assert max(sample.plan_error for sample in run.samples) < 0.05
+
+
+@pytest.mark.parametrize("x", [12.0, 12.3])
+def test_a_small_fast_car_threads_a_gap_that_lies_aslant(x):
+    run = race([box(x, -0.45, 0.3, 1.3), box(x + 2, 0.65, 0.3, 1.3)], 6.0)
+    assert summarise(run)["min_clearance"] > 0.0124
+    assert states(run).x[-1] > x + 4
+
+
+@pytest.mark.parametrize("yaw", [0.0, 1.2])
+def test_a_box_that_shows_its_depth_late_is_passed_on_a_bend(drive, shared_data, yaw):
+    line = shared_data / "tracks" / "Spielberg_raceline.csv"
+    places = Route.load(line).points @ (1, 1j)
+    start, ahead, at = places[[810, 811, 880]]
+    run = drive(
+        vehicle="f1tenth",
+        route={"file": str(line), "half_width": 1.1},
+        start={"x": start.real, "y": start.imag, "yaw": np.angle(ahead - start), "speed": 6.0},
+        controller={"max_lateral_acceleration": math.inf},
+        obstacles=[box(at.real, at.imag, 0.35, 0.3, yaw=yaw, lidar_only=True)],
+        map={"file": str(shared_data / "maps" / "Spielberg_map.yaml"), "lidar_only": True},
+        lidar={"x": 0.1, "rate": 40, "noise": 0.01},
+        rate=40,
+        time_limit=4.0,
+    )
+    assert run.min_clearance > 0.02
+    assert run.u[-1] > 5
 
 
 def test_a_car_that_cannot_go_on_waits_out_of_the_track_of_oncoming_traffic(drive):
