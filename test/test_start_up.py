@@ -29,3 +29,21 @@ assert not {"scipy", "matplotlib", "PIL"} & loaded
 def test_nothing_heavy_is_imported_at_the_start_and_nothing_at_all_while_driving():
     result = subprocess.run([sys.executable, "-c", DRIVE], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+RACE = """
+import dataclasses, time
+from bicycle_mpc.simulation.closed_loop import simulate
+from bicycle_mpc.simulation.scenario import Scenario
+
+race = Scenario.load("lidar_race")
+settings = dataclasses.replace(race.settings, compile=False)
+time.sleep(0.5)  # BLAS threads spin once as they start
+process, thread = time.process_time(), time.thread_time()
+simulate(dataclasses.replace(race, settings=settings, time_limit=5.0))
+print((time.process_time() - process) / (time.thread_time() - thread))
+"""
+
+
+def test_driving_by_lidar_keeps_no_other_thread_busy():
+    assert float(subprocess.check_output([sys.executable, "-c", RACE])) < 1.1

@@ -10,6 +10,7 @@ from bicycle_mpc.arrays import Array
 from bicycle_mpc.models.footprint import Footprint
 
 _ROUNDED_DOWN = 1 - 2e-6  # more than single precision can add
+_UNTHREADED = 250_000  # multiplications: for more, OpenBLAS wakes threads that then spin for long
 
 
 class Capsules(NamedTuple):
@@ -77,7 +78,11 @@ class Capsules(NamedTuple):
             -ones,
             reach**2 - _ROUNDED_DOWN * squared,
         )
-        product = np.array(theirs, np.float32).T @ np.array(ours, np.float32)
+        rows, columns = np.array(theirs, np.float32).T, np.array(ours, np.float32)
+        product = np.empty((len(rows), self.size), np.float32)
+        count = max(_UNTHREADED // max(columns.size, 1), 1)
+        for first in range(0, len(rows), count):
+            np.matmul(rows[first : first + count], columns, out=product[first : first + count])
         return np.divmod((product > 0).ravel().nonzero()[0], max(self.size, 1))
 
     def seen_from(self, body: Footprint, place: Array | complex, facing: Array | complex) -> Array:

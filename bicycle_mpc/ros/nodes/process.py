@@ -5,6 +5,7 @@ Slow imports happen after the signal handlers are in place, so this module makes
 
 import gc
 import inspect
+import os
 import pkgutil
 import signal
 import sys
@@ -19,6 +20,8 @@ _SWITCH_INTERVAL = 2e-4  # s that a background thread may keep a callback waitin
 
 def run_node(class_name: str) -> int:
     """Spin the `StoppableNode` named as `module:Class`, and return the exit status."""
+    # Read as NumPy loads. Its threads would spin on the other cores, and updates wait for them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     received: list[int] = []
     for number in _STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
