@@ -28,7 +28,8 @@ print(time.time(), time.process_time())
 
 
 def horizons() -> None:
-    print("| Horizon | Paper's problem, ms | Default controller, 8 obstacles, ms |\n|---|---|---|")
+    print("| Horizon | Paper's problem, ms | Default, 8 posts on 100 m, ms | On 400 m |")
+    print("|---" * 4 + "|")
     for horizon in (20, 50, 100, 200):
         paper = {
             "start": {"yaw": np.pi / 4, "speed": 6.0},
@@ -39,7 +40,8 @@ def horizons() -> None:
             "success": {"min_clearance": -0.2},
             "time_limit": 10.0,
         }
-        cases = Scenario.from_mapping(paper, "paper"), among_posts(horizon=horizon)
+        posts = (among_posts(length, horizon=horizon) for length in (100.0, 400.0))
+        cases = Scenario.from_mapping(paper, "paper"), *posts
         cells = " | ".join(f"{1e3 * np.median(update_times(case, 1)):.2f}" for case in cases)
         print(f"| {horizon} | {cells} |", flush=True)
 

@@ -74,10 +74,10 @@ def peers(folder: Path) -> Iterator[tuple[str, dict]]:
         yield from json.loads(result.stdout.splitlines()[-1]).items()
 
 
-def among_posts(**changes: object) -> Scenario:
+def among_posts(length: float = 100.0, **changes: object) -> Scenario:
     """Eight posts that the car has to weave between, all in sight from the start."""
     content = {
-        "route": {"points": [[0, 0], [100, 0]], "speed": 8.0, "half_width": 3.5},
+        "route": {"points": [[0, 0], [length, 0]], "speed": 8.0, "half_width": 3.5},
         "start": {"speed": 8.0},
         "obstacles": [{"x": 15 + 8 * n, "y": 1.3 * (-1) ** n, "radius": 0.5} for n in range(8)],
         "controller": changes,
