@@ -26,6 +26,7 @@ _CLEARANCE_SLACK, _CORRIDOR_SLACK = -2, -1
 _SIZE = KNOTS + _SLACKS
 _SHIFT_TIME = 0.7  # s: sets how gently the path leaves and regains the route
 _LOCK_SHARE = 0.9
+_HEAD_START = 0.1  # car lengths: the steering that they take counts as done at once
 _STEEPEST = 1.0  # m sideways per m
 _MARGIN_PENALTY, _HARD_PENALTY, _END_WEIGHT = 3e3, 1e6, 3e3
 _PENALTIES = np.array([_MARGIN_PENALTY] * _STRETCHES + [_HARD_PENALTY] * 2)
@@ -71,10 +72,11 @@ class OffsetProgram:
         own = np.sin(line.sideslip[::stride]) / lead
         self._lower = np.concatenate([np.minimum(-sharpest - own, 0.0), [0.0] * _SLACKS])
         self._upper = np.concatenate([np.maximum(sharpest - own, 0.0), [UNBOUNDED] * _SLACKS])
-        quickest = car.max_steering_rate / car.wheelbase / slowest * stride * spacing
+        quickest = car.max_steering_rate / car.wheelbase / slowest  # change of bend per m
+        jump = quickest[0] * _HEAD_START * car.length
         low, high = (
-            min(max(present.bend[0] + share * quickest[0], self._lower[0]), self._upper[0])
-            for share in (-0.2, 0.2)
+            min(max(present.bend[0] + change, self._lower[0]), self._upper[0])
+            for change in (-jump, jump)
         )
         self._lower[0], self._upper[0] = low - 1e-6, high + 1e-6
         self._guess = np.concatenate([present.bend[::stride], [0.0] * _SLACKS])
@@ -103,7 +105,7 @@ class OffsetProgram:
         self._slack_size = car.width / np.sqrt(_PENALTIES)  # m per unit
         self._upper[KNOTS : KNOTS + _STRETCHES] = limits.margin / self._slack_size[0]
         self._rows = [_CHANGE, -_CHANGE]
-        self._margins = [quickest[:-1], quickest[:-1]]
+        self._margins = [quickest[:-1] * stride * spacing] * 2
         self._spacing = spacing
 
     def room(self) -> tuple[Array, Array]:
