@@ -102,6 +102,7 @@ class OffsetProgram:
         self._hessian = cost.T @ cost + _SLACK_CURVATURE
         self._gradient = residuals @ cost[: len(residuals)]
         self._gradient[KNOTS:] = np.sqrt(_PENALTIES) / 20
+        self._pull = (offset_weight / car.width) ** 2  # on the gradient, per m of offset aimed for
         self._slack_size = car.width / np.sqrt(_PENALTIES)  # m per unit
         self._upper[KNOTS : KNOTS + _STRETCHES] = limits.margin / self._slack_size[0]
         self._rows = [_CHANGE, -_CHANGE]
@@ -131,7 +132,16 @@ class OffsetProgram:
 
     def merge(self) -> LateralOffset | None:
         """Back to the segment, heeding neither obstacles nor corridor."""
-        return self._solve([], [])
+        return self._solve([], [], self._gradient)
+
+    def pull_over(self, side: float) -> LateralOffset | None:
+        """To the corridor's left (+1) or right (-1) edge as soon as may be, heeding no obstacle."""
+        right, left = self._corridor()
+        aim = left if side > 0 else right
+        pull = self._pull * aim
+        return self._within_corridor(
+            np.empty((0, _SIZE)), np.empty(0), self._gradient - pull @ self._basis.axle
+        )
 
     def around(self, blocks: Blocks, sides: Array) -> LateralOffset | None:
         basis = self._basis
@@ -143,16 +153,22 @@ class OffsetProgram:
         rows[np.arange(len(rows)), KNOTS + stretch] = give * self._slack_size[stretch]
         rows[:, _CLEARANCE_SLACK] = self._slack_size[_CLEARANCE_SLACK]
         met = across * self._offset[station] + lever * self._yaw
-        steepest = max(_STEEPEST, 1.3 * abs(self._yaw))
+        return self._within_corridor(rows, side * met - edge, self._gradient)
+
+    def _within_corridor(
+        self, rows: Array, margins: Array, gradient: Array
+    ) -> LateralOffset | None:
+        basis, steepest = self._basis, max(_STEEPEST, 1.3 * abs(self._yaw))
         edge_rows, edge_margins = self._corridor_rows
         return self._solve(
             [rows, basis.yaw[::3], -basis.yaw[::3], edge_rows],
             [
-                side * met - edge,
+                margins,
                 np.full(len(basis.yaw[::3]), steepest + self._yaw),
                 np.full(len(basis.yaw[::3]), steepest - self._yaw),
                 edge_margins,
             ],
+            gradient,
         )
 
     @cached_property
@@ -187,10 +203,12 @@ class OffsetProgram:
         right = np.minimum(line.right - inset, np.where(line.curvature < 0, inside, np.inf))
         return -np.maximum(right, 0.0), np.maximum(left, 0.0)
 
-    def _solve(self, rows: list[Array], margins: list[Array]) -> LateralOffset | None:
+    def _solve(
+        self, rows: list[Array], margins: list[Array], gradient: Array
+    ) -> LateralOffset | None:
         answer = self._qp.solve(
             self._hessian,
-            self._gradient,
+            gradient,
             (self._lower, self._upper),
             np.concatenate(self._rows + rows),
             np.concatenate(self._margins + margins),

@@ -54,10 +54,8 @@ class PathChoice:
     def best(self) -> tuple[LateralOffset | None, SpeedProfile]:
         """The first new path that is clear, or else whichever path gets clearly furthest."""
         chosen, profile = self._present, self._profile
-        for timing, crossing in self._attempts():
-            blocks = self._blocks(timing, crossing)
-            for sides in self._choices(blocks):
-                lateral = self._around(blocks, sides)
+        for candidates in self._rounds():
+            for lateral in candidates:
                 if lateral is not self._present:
                     found = plan_speed(self._outlook.whole, lateral)
                     if is_better(found, profile):
@@ -81,6 +79,15 @@ class PathChoice:
         lateral = self._around(blocks, sides)
         yield
         return lateral
+
+    def _rounds(self) -> Iterator[Iterator[LateralOffset | None]]:
+        """The candidates. A round is tried only if all before it end in contact."""
+        for timing, crossing in self._attempts():
+            blocks = self._blocks(timing, crossing)
+            yield (self._around(blocks, sides) for sides in self._choices(blocks))
+        if self._outlook.vicinity.moving.size:
+            # A track that slants across the corridor leaves no way through, but room at an edge.
+            yield (self._program.pull_over(side) or self._present for side in (1.0, -1.0))
 
     def _attempts(self) -> Iterator[tuple[Timing, bool]]:
         """When the car is where, and whether to steer round what crosses: ever more desperate."""

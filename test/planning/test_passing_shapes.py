@@ -36,6 +36,16 @@ def test_an_oncoming_lorry_is_passed_alike_however_it_is_drawn(drive, count):
     assert run.u.min() > 7.5
 
 
+def test_a_car_pulls_over_from_a_track_that_slants_across_the_whole_corridor(drive):
+    bend = 60j * (1 - np.exp(0.1j * np.arange(13)))
+    velocity = -4 * np.exp(1j * math.radians(12))
+    at = 2 - 1j - 7 * velocity  # it would meet the car's nose in 7 s
+    other = {"x": at.real, "y": at.imag, "radius": 1.0, "vx": velocity.real, "vy": velocity.imag}
+    route = ROAD | {"points": np.c_[bend.real, bend.imag], "speed": 4.5}
+    run = drive(route=route, start={"y": -1.0}, obstacles=[other], time_limit=10.0)
+    assert run.min_clearance > 0.2
+
+
 def race(obstacles, time_limit):
     route = ROAD | {"half_width": 1.1}
     content = {"vehicle": "f1tenth", "route": route, "rate": 40, "obstacles": obstacles}
