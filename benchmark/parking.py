@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from parking_cases import CAR, Case, generated, on_map, read_tpcap
 
+from benchmark.parking_cases import CAR, Case, generated, on_map, read_tpcap
 from bicycle_mpc import Controller, Grid, Settings, Status, Vehicle
 from bicycle_mpc.models.footprint import Footprint
 from bicycle_mpc.simulation.plant import Plant
