@@ -137,11 +137,8 @@ class OffsetProgram:
     def pull_over(self, side: float) -> LateralOffset | None:
         """To the corridor's left (+1) or right (-1) edge as soon as may be, heeding no obstacle."""
         right, left = self._corridor()
-        aim = left if side > 0 else right
-        pull = self._pull * aim
-        return self._within_corridor(
-            np.empty((0, _SIZE)), np.empty(0), self._gradient - pull @ self._basis.axle
-        )
+        pull = self._pull * (left if side > 0 else right)
+        return self._within_corridor([], [], self._gradient - pull @ self._basis.axle)
 
     def around(self, blocks: Blocks, sides: Array) -> LateralOffset | None:
         basis = self._basis
@@ -153,17 +150,17 @@ class OffsetProgram:
         rows[np.arange(len(rows)), KNOTS + stretch] = give * self._slack_size[stretch]
         rows[:, _CLEARANCE_SLACK] = self._slack_size[_CLEARANCE_SLACK]
         met = across * self._offset[station] + lever * self._yaw
-        return self._within_corridor(rows, side * met - edge, self._gradient)
+        return self._within_corridor([rows], [side * met - edge], self._gradient)
 
     def _within_corridor(
-        self, rows: Array, margins: Array, gradient: Array
+        self, rows: list[Array], margins: list[Array], gradient: Array
     ) -> LateralOffset | None:
         basis, steepest = self._basis, max(_STEEPEST, 1.3 * abs(self._yaw))
         edge_rows, edge_margins = self._corridor_rows
         return self._solve(
-            [rows, basis.yaw[::3], -basis.yaw[::3], edge_rows],
+            [*rows, basis.yaw[::3], -basis.yaw[::3], edge_rows],
             [
-                margins,
+                *margins,
                 np.full(len(basis.yaw[::3]), steepest + self._yaw),
                 np.full(len(basis.yaw[::3]), steepest - self._yaw),
                 edge_margins,

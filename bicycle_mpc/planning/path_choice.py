@@ -26,7 +26,7 @@ _WORTH_CHANGING = 0.5  # car lengths of progress
 _NEGLIGIBLE_OFFSET = 0.005  # car widths
 
 Refinement = Generator[None, None, LateralOffset | None]
-REFINEMENT_STEPS = 5
+REFINEMENT_STEPS = 5  # one more than the pauses in `likeliest`
 
 
 class PathChoice:
